@@ -1,0 +1,7 @@
+//! The `chorgen` compiler. `docs/architecture.md` describes its stages.
+
+pub mod diagnostic;
+pub mod model;
+pub mod projection;
+pub mod source;
+pub mod syntax;

@@ -1,0 +1,321 @@
+//! Checked choreographies.
+
+use super::protocol::{Party, StateId};
+use super::{BodyId, ChannelId, Expr, InputId, Pattern, ProcessId, ProtocolId, RoleId, SessionId, Type, VarId};
+use crate::source::Span;
+
+/// An entry, an `accept`, or a procedure. A procedure stands once as written, and once for each way in which it is
+/// called: its roles, type arguments, servers and fillings.
+#[derive(Clone, Debug)]
+pub struct Body {
+    pub name: String,
+    pub doc: String,
+    pub span: Span,
+    pub kind: BodyKind,
+    /// Whether an entry or an `accept` reaches it. Then every role and type is known.
+    pub concrete: bool,
+    pub processes: Vec<Process>,
+    /// The first `listed` processes are the parameters. The first of an entry or an `accept` is its root.
+    pub listed: usize,
+    /// Values, lines, frames' ends and servers. The caller's variables that a filling uses are passed here too.
+    pub parameters: Vec<Parameter>,
+    /// The declared results, then the variables that a filling uses.
+    pub results: Vec<(ProcessId, Type)>,
+    /// Every path through it ends in a `Return`.
+    pub block: Block,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BodyKind {
+    Entry,
+    /// Its first statement is the `Start` of the served session.
+    Accept(ChannelId),
+    Procedure,
+}
+
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub at: ProcessId,
+    pub variable: VarId,
+    pub doc: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct Process {
+    pub name: String,
+    pub span: Span,
+    /// `None` for an `extern`, and for any role in a body that is not concrete.
+    pub role: Option<RoleId>,
+    pub kind: ProcessKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ProcessKind {
+    Single,
+    /// Each member has its own copy of the variables that live at the list.
+    List,
+    /// The `w` of `for w in ws`. It shares the list's variables.
+    Member(ProcessId),
+    Extern,
+}
+
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub span: Span,
+    pub statements: Vec<Statement>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Statement {
+    pub span: Span,
+    pub kind: StatementKind,
+}
+
+#[derive(Clone, Debug)]
+pub enum StatementKind {
+    /// An `extern` sends no expression. With `otherwise` there is one receiver.
+    Send {
+        from: ProcessId,
+        value: Option<Expr>,
+        ty: Type,
+        to: Vec<Delivery>,
+        otherwise: Option<Block>,
+    },
+    /// A list is told member by member; inside a `for` over it, all but the present member are.
+    Select {
+        from: ProcessId,
+        label: String,
+        to: Vec<(ProcessId, Route)>,
+    },
+    Assign {
+        at: ProcessId,
+        variable: Option<VarId>,
+        value: Expr,
+    },
+    Call(Call),
+    /// A hole with its filling in place.
+    Hole(Block),
+    If {
+        choice: Choice,
+        condition: Expr,
+        then: Block,
+        otherwise: Block,
+    },
+    Match {
+        choice: Choice,
+        value: Expr,
+        arms: Vec<(Pattern, Block)>,
+    },
+    Either {
+        choice: Choice,
+        branches: Vec<Block>,
+    },
+    While {
+        choice: Choice,
+        condition: Expr,
+        body: Block,
+    },
+    Loop(Block),
+    ForValues {
+        choice: Choice,
+        variable: Option<VarId>,
+        values: Expr,
+        body: Block,
+    },
+    /// Each process that reads the index has its own variable for it.
+    ForProcesses {
+        list: ProcessId,
+        member: ProcessId,
+        indexes: Vec<(ProcessId, VarId)>,
+        body: Block,
+    },
+    Break,
+    Continue,
+    /// One value for each of the body's results.
+    Return(Vec<Expr>),
+    /// A child that is a list has a count.
+    Spawn {
+        parent: ProcessId,
+        children: Vec<(ProcessId, Option<Expr>)>,
+    },
+    Introduce {
+        by: ProcessId,
+        first: ProcessId,
+        second: ProcessId,
+    },
+    Start(Start),
+    Delegate(Delegation),
+    Branch {
+        from: ProcessId,
+        choice: Choice,
+        route: Route,
+        arms: Vec<(String, Block)>,
+    },
+    /// Each end is a variable of its process.
+    Frame {
+        from: (ProcessId, VarId),
+        to: (ProcessId, VarId),
+    },
+    TrySend {
+        at: ProcessId,
+        frame: Expr,
+        value: Expr,
+    },
+    TrySelect {
+        at: ProcessId,
+        frame: Expr,
+        label: String,
+    },
+    TryReceive {
+        at: ProcessId,
+        frame: Expr,
+        variable: Option<VarId>,
+        within: Option<Expr>,
+    },
+    Serve {
+        holder: ProcessId,
+        servers: Vec<Served>,
+    },
+    /// `clone` copies each handle. `kill` leaves no statement.
+    Clone {
+        holder: ProcessId,
+        handles: Vec<(VarId, VarId)>,
+    },
+    /// `by` leaves two sessions, and the messages on its two lines pass from each to the other.
+    Link {
+        by: ProcessId,
+        ends: [Part; 2],
+    },
+    /// Assigns the variable, and claims its value for the field of the same name.
+    Correlate {
+        at: ProcessId,
+        variable: VarId,
+        value: Expr,
+    },
+    Input {
+        input: InputId,
+        to: Delivery,
+        otherwise: Option<Block>,
+    },
+    Undo {
+        at: ProcessId,
+        value: Expr,
+    },
+    /// The sessions in scope have changed: from here on, these pairs of processes share one.
+    Sharing(Vec<(ProcessId, ProcessId)>),
+}
+
+/// The process that decides, and where.
+#[derive(Clone, Copy, Debug)]
+pub struct Choice {
+    pub at: ProcessId,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Delivery {
+    pub process: ProcessId,
+    pub variable: Option<VarId>,
+    pub route: Route,
+    /// Evaluated at the receiver.
+    pub within: Option<Expr>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Route {
+    Direct,
+    Session {
+        session: SessionId,
+        /// The protocol's name for this message. Only a session with outsiders needs it at run time.
+        operation: Option<String>,
+        /// The sender's line and the receiver's. An `extern` has none.
+        lines: (Option<VarId>, Option<VarId>),
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Call {
+    pub body: BodyId,
+    /// One for each of the callee's listed processes. If a list is empty, or has no such member, nothing is called.
+    pub processes: Vec<ProcessArgument>,
+    /// One for each of the callee's parameters.
+    pub arguments: Vec<Expr>,
+    /// One for each of the callee's results.
+    pub results: Vec<Option<VarId>>,
+}
+
+/// `p`, `ws`, `tail(ws)`, `head(tail(ws))` and so on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ProcessArgument {
+    pub process: ProcessId,
+    pub tails: usize,
+    pub head: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Start {
+    pub session: SessionId,
+    /// One for each party.
+    pub members: Vec<Member>,
+    pub via: Via,
+}
+
+#[derive(Clone, Debug)]
+pub struct Member {
+    pub process: ProcessId,
+    pub kind: MemberKind,
+    /// Its line to each other party. An `extern` has none.
+    pub lines: Vec<(Party, VarId)>,
+}
+
+#[derive(Clone, Debug)]
+pub enum MemberKind {
+    Running,
+    New,
+    /// A new copy of a server: the holder's handle, and a variable for each of the server's.
+    Copy(VarId, Vec<VarId>),
+    Extern,
+}
+
+#[derive(Clone, Debug)]
+pub enum Via {
+    /// The first running member invites the others.
+    Invitation,
+    /// The running members meet at the channel.
+    Channel(ChannelId),
+    /// The first running member asks outsiders for the session, at the channel that this evaluates to.
+    Request(Expr),
+    /// Outsiders have asked for the session. The first member that is not `extern` counts as running.
+    Accept(ChannelId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Delegation {
+    pub session: SessionId,
+    pub from: ProcessId,
+    pub to: ProcessId,
+    pub route: Route,
+    /// The `Rest@Party` of the carrier's step.
+    pub rest: (ProtocolId, Party),
+    /// The giver's lines and the taker's, one for each other party of `Rest`. An `extern` has none.
+    pub given: Vec<(Party, VarId)>,
+    pub taken: Vec<(Party, VarId)>,
+    /// `Rest` projected on `Party`.
+    pub remains: StateId,
+}
+
+/// What one party of a binary session still has to do on its line.
+#[derive(Clone, Debug)]
+pub struct Part {
+    pub line: VarId,
+    pub party: Party,
+    pub remains: StateId,
+}
+
+#[derive(Clone, Debug)]
+pub struct Served {
+    pub process: ProcessId,
+    /// The holder's handle to it.
+    pub handle: VarId,
+    pub variables: Vec<VarId>,
+}

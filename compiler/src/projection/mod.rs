@@ -1,0 +1,3 @@
+//! Endpoint projection: from choreographies to what each process does.
+
+pub mod endpoint;
