@@ -1,0 +1,138 @@
+//! Reads JSON from outside: bounded in depth, and with errors that name the field.
+
+use serde::Deserialize;
+use serde_json::error::Category;
+
+/// Why JSON text is not a value of the wanted type.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Invalid {
+    /// The path of the field at fault, such as `items[2].price`. It is empty for the whole value.
+    pub field: String,
+    pub reason: String,
+}
+
+impl Invalid {
+    pub(crate) fn new(field: impl Into<String>, reason: impl Into<String>) -> Invalid {
+        Invalid { field: field.into(), reason: reason.into() }
+    }
+
+    /// The same fault, seen from the object that holds the value as `field`.
+    pub(crate) fn inside(self, field: &str) -> Invalid {
+        let dot = if self.field.is_empty() || self.field.starts_with('[') { "" } else { "." };
+        Invalid { field: format!("{field}{dot}{}", self.field), ..self }
+    }
+}
+
+impl std::fmt::Display for Invalid {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.field.as_str() {
+            "" => formatter.write_str(&self.reason),
+            field => write!(formatter, "`{field}`: {}", self.reason),
+        }
+    }
+}
+
+/// Parses text whose depth is known to be within the limit.
+pub(crate) fn parse<'a, T: Deserialize<'a>>(text: &'a [u8]) -> Result<T, Invalid> {
+    let mut reader = reader(text);
+    // Tracking the path allocates for each field, so it is done only once the text is known to be wrong.
+    T::deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(|error| locate::<T>(text, &error))
+}
+
+fn reader(text: &[u8]) -> serde_json::Deserializer<serde_json::de::SliceRead<'_>> {
+    let mut reader = serde_json::Deserializer::from_slice(text);
+    reader.disable_recursion_limit();
+    reader
+}
+
+#[cold]
+fn locate<'a, T: Deserialize<'a>>(text: &'a [u8], error: &serde_json::Error) -> Invalid {
+    let path = serde_path_to_error::deserialize::<_, T>(&mut reader(text)).err().map(|error| error.path().to_string());
+    describe(path.filter(|path| path != "." && path != "?").unwrap_or_default(), error)
+}
+
+fn describe(path: String, error: &serde_json::Error) -> Invalid {
+    let mut reason = error.to_string();
+    if error.classify() != Category::Data {
+        return Invalid::new(excerpt(&path), format!("not valid JSON: {reason}"));
+    }
+    if let Some(position) = reason.rfind(" at line ") {
+        reason.truncate(position);
+    }
+    let missing = reason.strip_prefix("missing field `").and_then(|rest| rest.strip_suffix('`'));
+    let field = match missing {
+        Some(name) if path.is_empty() => name.to_owned(),
+        Some(name) => format!("{path}.{name}"),
+        None => path,
+    };
+    Invalid::new(excerpt(&field), excerpt(&reason))
+}
+
+/// Shortens text from outside, so that an error never repeats a whole body.
+pub(crate) fn excerpt(text: &str) -> String {
+    const KEPT: usize = 150;
+    match (text.char_indices().nth(KEPT), text.char_indices().nth_back(KEPT)) {
+        (Some((head, _)), Some((tail, _))) if head < tail => format!("{}…{}", &text[..head], &text[tail..]),
+        _ => text.to_owned(),
+    }
+}
+
+/// Whether lists and objects nest no deeper than `limit`.
+pub(crate) fn within_depth(text: &[u8], limit: usize) -> bool {
+    if text.len() <= limit {
+        return true;
+    }
+    let (mut depth, mut quoted, mut escaped) = (0usize, false, false);
+    for &byte in text {
+        match byte {
+            _ if escaped => escaped = false,
+            b'\\' if quoted => escaped = true,
+            b'"' => quoted = !quoted,
+            b'[' | b'{' if !quoted => {
+                depth += 1;
+                if depth > limit {
+                    return false;
+                }
+            }
+            b']' | b'}' if !quoted => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    true
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(Debug, Deserialize, PartialEq)]
+    struct Order {
+        items: Vec<Item>,
+    }
+
+    #[derive(Debug, Deserialize, PartialEq)]
+    struct Item {
+        price: i64,
+    }
+
+    #[test]
+    fn an_error_names_the_field() {
+        let field = |text: &str| parse::<Order>(text.as_bytes()).unwrap_err().field;
+        assert_eq!(field(r#"{"items": [{"price": 1}, {"price": "2"}]}"#), "items[1].price");
+        assert_eq!(field(r#"{"items": [{}]}"#), "items[0].price");
+        assert_eq!(field("{}"), "items");
+        assert_eq!(field(r#"{"items": []} x"#), "");
+    }
+
+    #[test]
+    fn an_error_does_not_repeat_a_long_value() {
+        let text = format!(r#"{{"items": "{}"}}"#, "é".repeat(10_000));
+        assert!(parse::<Order>(text.as_bytes()).unwrap_err().reason.len() < 1000);
+    }
+
+    #[test]
+    fn brackets_in_strings_do_not_count_as_depth() {
+        assert!(within_depth(br#"[["[[[\"[[[", []], []]"#, 3));
+        assert!(!within_depth(br#"["\\", [[[]]]]"#, 3));
+    }
+}

@@ -1,0 +1,5 @@
+//! What an operator can set: variables, and flags of the same names.
+
+mod limits;
+
+pub use limits::Limits;
