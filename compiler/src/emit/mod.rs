@@ -1,0 +1,3 @@
+//! The Rust generator: from projected routines to the sources of `generated/`.
+
+pub mod names;
