@@ -1,0 +1,29 @@
+//! The runtime's source, as text.
+//!
+//! `embedded/` holds symbolic links, which `cargo package` replaces by the files. So the packaged crate is whole, and the
+//! compiler carries the runtime without building it.
+
+use include_dir::{Dir, DirEntry, include_dir};
+
+static SOURCES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/embedded/runtime/src");
+
+/// The runtime's `Cargo.toml`, which inherits from a workspace.
+pub const MANIFEST: &str = include_str!("../embedded/runtime/manifest.toml");
+
+/// A `Cargo.lock` with the versions that the runtime is tested against, among others.
+pub const LOCK: &str = include_str!("../embedded/versions.lock");
+
+/// Each file below the runtime's `src/` with its path there, in order. Test modules are left out.
+pub fn sources() -> Vec<(&'static str, &'static str)> {
+    let mut files = Vec::new();
+    let mut pending: Vec<&DirEntry<'_>> = SOURCES.entries().iter().collect();
+    while let Some(entry) = pending.pop() {
+        if entry.path().file_stem().is_some_and(|stem| stem == "tests") {
+            continue;
+        }
+        pending.extend(entry.children());
+        files.extend(entry.as_file().and_then(|file| file.path().to_str().zip(file.contents_utf8())));
+    }
+    files.sort_unstable();
+    files
+}
