@@ -1,6 +1,7 @@
 //! The `chorgen` compiler. `docs/architecture.md` describes its stages.
 
 pub mod diagnostic;
+pub mod emit;
 pub mod model;
 pub mod projection;
 pub mod source;

@@ -138,7 +138,8 @@ pub struct Names {
 impl Names {
     pub fn new(program: &Program, project: &str) -> Names {
         let mut channels = Namespace::default();
-        let channels = program.channels.iter().map(|channel| variable_suffix(&channels.claim(&kebab(&channel.name), "-"))).collect();
+        let channels =
+            program.channels.iter().map(|channel| variable_suffix(&channels.claim(&kebab(&channel.name), "-"))).collect();
         let mut definitions = Namespace::default();
         let types = program.types.iter().map(|definition| {
             let mut members = Namespace::default();
@@ -188,7 +189,8 @@ impl Names {
 
 /// The binaries choose first, because their names are promised; among them, the roles that are built.
 fn crates(program: &Program, project: &str) -> (Vec<RoleNames>, String) {
-    let project = if project.starts_with(|first: char| first.is_ascii_digit()) { format!("n{project}") } else { project.to_string() };
+    let project =
+        if project.starts_with(|first: char| first.is_ascii_digit()) { format!("n{project}") } else { project.to_string() };
     let plain = project.chars().all(|letter| letter.is_ascii_lowercase() || letter.is_ascii_digit() || "-_".contains(letter));
     let project = if plain { project } else { kebab(&project) };
     let (mut folders, mut packages) = (Namespace::without(FILES_IN_USE), Namespace::without(FILES_IN_USE));
@@ -223,6 +225,9 @@ mod tests {
 
     #[test]
     fn crate_names_are_ascii_words() {
-        assert_eq!(["BookStore", "HTTPGateway", "Café", "S3Store", "_"].map(kebab), ["book-store", "httpgateway", "cafe", "s3-store", "unnamed"]);
+        assert_eq!(
+            ["BookStore", "HTTPGateway", "Café", "S3Store", "_"].map(kebab),
+            ["book-store", "httpgateway", "cafe", "s3-store", "unnamed"]
+        );
     }
 }

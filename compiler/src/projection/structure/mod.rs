@@ -22,14 +22,33 @@ pub enum Step {
     /// A call of the routine itself, in tail position: it assigns the parameters, and the following steps lead to the start.
     Repeat(NodeId),
     /// An action that chooses, with one arm for each successor.
-    Branch { node: NodeId, arms: Vec<Vec<Step>> },
-    Loop { label: Label, body: Vec<Step> },
+    Branch {
+        node: NodeId,
+        arms: Vec<Vec<Step>>,
+    },
+    Loop {
+        label: Label,
+        body: Vec<Step>,
+    },
     /// Runs while the condition of the `If` at `node` is `holds`.
-    While { label: Label, node: NodeId, holds: bool, body: Vec<Step> },
+    While {
+        label: Label,
+        node: NodeId,
+        holds: bool,
+        body: Vec<Step>,
+    },
     /// An `Iterate`, and the only `Next` of its iterator.
-    For { label: Label, iterate: NodeId, next: NodeId, body: Vec<Step> },
+    For {
+        label: Label,
+        iterate: NodeId,
+        next: NodeId,
+        body: Vec<Step>,
+    },
     /// Runs once. Some `Break` leaves it.
-    Block { label: Label, body: Vec<Step> },
+    Block {
+        label: Label,
+        body: Vec<Step>,
+    },
     Break(Label),
     Continue(Label),
 }

@@ -106,7 +106,8 @@ impl<'a> Nester<'a> {
         let stays = (0..2).find(|&arm| next.len() == 2 && Some(next[1 - arm]) == after && self.graph.holds(header, next[arm]));
         let iterate = match (self.action(header), stays, sequence.steps.last()) {
             (Action::Next { iterator, .. }, Some(0), Some(&Step::Do(last))) if self.readers[iterator] == 1 => {
-                matches!(&self.routine.nodes[last].action, Action::Iterate { iterator: begun, .. } if begun == iterator).then_some(last)
+                matches!(&self.routine.nodes[last].action, Action::Iterate { iterator: begun, .. } if begun == iterator)
+                    .then_some(last)
             }
             _ => None,
         };
@@ -156,7 +157,8 @@ impl<'a> Nester<'a> {
     /// The arm that stands after the choice and not in it, as the code after an early return does.
     fn lifted(&self, vertex: usize, end: Option<usize>) -> Option<usize> {
         let next = &self.graph.vertices[vertex].next;
-        let goes_on = |to: usize| end.is_some_and(|end| if self.stands_at(vertex, to) { self.layout.leads(to, end) } else { to == end });
+        let goes_on =
+            |to: usize| end.is_some_and(|end| if self.stands_at(vertex, to) { self.layout.leads(to, end) } else { to == end });
         let own = || next.iter().copied().filter(|&to| self.stands_at(vertex, to));
         let heaviest = own().max_by_key(|&to| self.layout.weight[to])?;
         let alone = |arm: usize| next.iter().all(|&to| to == arm || !goes_on(to));
@@ -165,7 +167,9 @@ impl<'a> Nester<'a> {
         }
         match self.action(vertex) {
             Action::If { .. } => own().rfind(|&arm| alone(arm)),
-            Action::Receive { .. } | Action::Input { .. } | Action::Next { .. } => own().find(|&arm| arm == next[0] && alone(arm)),
+            Action::Receive { .. } | Action::Input { .. } | Action::Next { .. } => {
+                own().find(|&arm| arm == next[0] && alone(arm))
+            }
             Action::Offer { .. } if next.len() == 1 => Some(heaviest),
             _ => None,
         }

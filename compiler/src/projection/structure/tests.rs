@@ -44,7 +44,9 @@ impl Walk<'_> {
             Step::Do(node) | Step::Repeat(node) => self.visit(*node).map(drop),
             Step::Branch { node, arms } => self.visit(*node).and_then(|arm| self.run(&arms[arm])),
             Step::Break(_) | Step::Continue(_) => Err(Some(step.clone())),
-            Step::Block { label, body } => self.run(body).or_else(|jump| if jump == Some(Step::Break(*label)) { Ok(()) } else { Err(jump) }),
+            Step::Block { label, body } => {
+                self.run(body).or_else(|jump| if jump == Some(Step::Break(*label)) { Ok(()) } else { Err(jump) })
+            }
             Step::Loop { label, body } | Step::While { label, body, .. } | Step::For { label, body, .. } => loop {
                 if let Step::While { node, holds, .. } = step
                     && (self.visit(*node)? == 0) != *holds
