@@ -7,12 +7,17 @@ pub const DEFAULT: &str = "shop";
 
 /// The samples' names, in order.
 pub fn names() -> Vec<&'static str> {
-    let mut names: Vec<_> = FILES.iter().filter_map(|(path, _)| path.split('/').next()).collect();
+    let mut names: Vec<_> = FILES
+        .iter()
+        .filter_map(|(path, _)| path.split('/').next())
+        .collect();
     names.dedup();
     names
 }
 
 /// Each file of a sample, with its path in the sample.
 pub fn files(sample: &str) -> impl Iterator<Item = (&'static str, &'static [u8])> {
-    FILES.iter().filter_map(move |(path, content)| Some((path.strip_prefix(sample)?.strip_prefix('/')?, *content)))
+    FILES.iter().filter_map(move |(path, content)| {
+        Some((path.strip_prefix(sample)?.strip_prefix('/')?, *content))
+    })
 }

@@ -201,7 +201,9 @@ pub enum StatementKind {
         at: ProcessId,
         value: Expr,
     },
-    /// The sessions in scope have changed: from here on, these pairs of processes share one.
+    /// Ends a path on which a process has called `fail`. No process goes on from here.
+    Halt,
+    /// Stands before a choice: from here on in the text, these pairs of processes share one.
     Sharing(Vec<(ProcessId, ProcessId)>),
 }
 
@@ -264,7 +266,7 @@ pub struct Start {
 pub struct Member {
     pub process: ProcessId,
     pub kind: MemberKind,
-    /// Its line to each other party. An `extern` has none.
+    /// Its line to each party that it talks to. An `extern` has none.
     pub lines: Vec<(Party, VarId)>,
 }
 
@@ -297,7 +299,7 @@ pub struct Delegation {
     pub route: Route,
     /// The `Rest@Party` of the carrier's step.
     pub rest: (ProtocolId, Party),
-    /// The giver's lines and the taker's, one for each other party of `Rest`. An `extern` has none.
+    /// The giver's lines and the taker's, one for each party of `Rest` that `Party` talks to. An `extern` has none.
     pub given: Vec<(Party, VarId)>,
     pub taken: Vec<(Party, VarId)>,
     /// `Rest` projected on `Party`.

@@ -5,14 +5,14 @@ use crate::source::Span;
 pub use crate::syntax::ast::{BinaryOp, UnaryOp};
 
 /// Operands are evaluated in the order of [`Expr::children`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Expr {
     pub span: Span,
     pub ty: Type,
     pub kind: ExprKind,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum ExprKind {
     Literal(Literal),
     Variable(VarId),

@@ -7,6 +7,7 @@ mod index;
 mod program;
 pub mod protocol;
 mod types;
+mod visit;
 
 pub use choreography::*;
 pub use expr::*;

@@ -63,7 +63,7 @@ pub struct Node {
 }
 
 /// Where messages go to or come from. Each `Peer` and each `Line` has its own queue, in order.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Port {
     /// A `Peer` or a `Line`; for sending also `Peers`, which means each of them.
     pub via: Expr,
@@ -71,7 +71,7 @@ pub struct Port {
     pub operation: Option<String>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Action {
     Assign {
         variable: Option<VarId>,
@@ -249,7 +249,7 @@ pub enum Action {
     },
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Placement {
     /// At any replica of the role.
     Role(RoleId),
