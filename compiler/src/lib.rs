@@ -1,5 +1,6 @@
 //! The `chorgen` compiler. `docs/architecture.md` describes its stages.
 
+pub mod check;
 pub mod diagnostic;
 pub mod emit;
 pub mod model;

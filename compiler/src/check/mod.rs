@@ -1,0 +1,3 @@
+//! Checks names and types, and builds the program's model.
+
+pub mod data;
