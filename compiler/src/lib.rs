@@ -1,9 +1,13 @@
 //! The `chorgen` compiler. `docs/architecture.md` describes its stages.
 
 pub mod check;
+pub mod cli;
+pub mod compile;
 pub mod diagnostic;
 pub mod emit;
+pub mod manifest;
 pub mod model;
+pub mod project;
 pub mod projection;
 pub mod source;
 pub mod syntax;

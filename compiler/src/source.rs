@@ -77,3 +77,8 @@ impl Sources {
         format!("{}:{line}:{column}", self.file(span.file).name)
     }
 }
+
+/// FNV-1a. Unlike the standard hasher, it is the same on every machine and in every release.
+pub fn stable_hash(text: &str) -> u64 {
+    text.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3))
+}

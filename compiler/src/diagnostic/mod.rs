@@ -1,5 +1,8 @@
 //! What the compiler tells the user about a program. Each stage words its own diagnostics.
 
+pub mod explain;
+pub mod render;
+
 use crate::source::Span;
 
 /// The family of a diagnostic.

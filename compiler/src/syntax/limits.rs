@@ -33,3 +33,13 @@ pub(super) fn chain_too_long(span: Span) -> Diagnostic {
     Diagnostic::error(Kind::Limit, "chain-too-long", span, format!("this chain has more than {DEPTH} links"))
         .help("split it with variables, or use a list or a `match`")
 }
+
+/// Runs `work` on a thread with a stack of [`STACK_BYTES`], or with the most that the system grants.
+pub fn with_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> std::io::Result<T> {
+    let builder = |bytes| std::thread::Builder::new().name("chorgen".to_owned()).stack_size(bytes);
+    let granted = |bytes: &usize| builder(*bytes).spawn(|| ()).is_ok_and(|probe| probe.join().is_ok());
+    let bytes = [STACK_BYTES, STACK_BYTES / 8].into_iter().find(granted).unwrap_or(STACK_BYTES / 64);
+    std::thread::scope(|scope| {
+        Ok(builder(bytes).spawn_scoped(scope, work)?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}

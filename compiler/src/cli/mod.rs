@@ -1,0 +1,67 @@
+//! The command line. Each command has a file with its `Arguments` and its `run`.
+
+mod check;
+mod completions;
+mod explain;
+mod output;
+mod report;
+mod schema;
+
+use clap::Parser;
+use std::process::ExitCode;
+
+/// Compiles a choreography into Rust microservices that cannot deadlock.
+#[derive(Parser)]
+#[command(name = "chorgen", version)]
+enum Command {
+    /// Report the errors in a project or a file
+    Check(check::Arguments),
+    /// Explain a diagnostic's code, with a wrong and a right program
+    Explain(explain::Arguments),
+    /// Print the JSON Schema of chorgen.toml
+    Schema,
+    /// Print a script that completes chorgen's commands in a shell
+    Completions(completions::Arguments),
+}
+
+impl Command {
+    fn run(self) -> Outcome {
+        match self {
+            Command::Check(arguments) => check::run(arguments),
+            Command::Explain(arguments) => explain::run(arguments),
+            Command::Schema => schema::run(),
+            Command::Completions(arguments) => completions::run(arguments),
+        }
+    }
+}
+
+/// Why a command did not succeed. `?` makes a `Message` of anything that can be displayed.
+enum Failure {
+    /// The user has been told. Exit status 1.
+    Reported,
+    /// Exit status 1.
+    Message(String),
+    /// A wrong command line. Exit status 2.
+    Usage(String),
+}
+
+impl<E: std::fmt::Display> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Failure::Message(format!("{error:#}"))
+    }
+}
+
+type Outcome<T = ()> = Result<T, Failure>;
+
+pub fn main() -> ExitCode {
+    let command = Command::parse();
+    let (message, status) =
+        match crate::syntax::limits::with_large_stack(|| command.run()).unwrap_or_else(|error| Err(error.into())) {
+            Ok(()) => return ExitCode::SUCCESS,
+            Err(Failure::Reported) => return ExitCode::FAILURE,
+            Err(Failure::Message(message)) => (message, 1),
+            Err(Failure::Usage(message)) => (message, 2),
+        };
+    output::error(message);
+    ExitCode::from(status)
+}

@@ -1,0 +1,64 @@
+//! What most commands begin with: load a project, compile it, and report what is wrong.
+
+use super::{Failure, Outcome, output};
+use crate::compile::Compilation;
+use crate::diagnostic::{Diagnostic, render};
+use crate::model::Program;
+use crate::project::{Overlay, Project};
+use crate::projection::endpoint::Projection;
+use crate::source::Sources;
+use std::path::Path;
+
+/// More than this would only scroll the first ones away. JSON has them all.
+const SHOWN: usize = 100;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Format {
+    /// With excerpts of source, on standard error
+    Human,
+    /// One object a line, on standard output
+    Json,
+}
+
+/// A project without errors.
+pub struct Checked {
+    pub project: Project,
+    pub program: Program,
+    pub projection: Projection,
+}
+
+/// The project at `path`, or else the one around the current folder.
+pub fn load(path: Option<&Path>) -> Outcome<Project> {
+    Ok(Project::load(path.unwrap_or(Path::new(".")), &Overlay::default())?)
+}
+
+/// Loads and compiles, shows the diagnostics, and fails if one is an error.
+pub fn checked(path: Option<&Path>) -> Outcome<Checked> {
+    let project = load(path)?;
+    let Compilation { program, projection, diagnostics, .. } = project.compile();
+    show(&diagnostics, &project.sources, Format::Human)?;
+    Ok(Checked { project, program, projection: projection.ok_or(Failure::Reported)? })
+}
+
+/// Fails if one of `diagnostics` is an error.
+pub fn show(diagnostics: &[Diagnostic], sources: &Sources, format: Format) -> Outcome {
+    let mut errors = diagnostics.iter().filter(|diagnostic| diagnostic.is_error());
+    match format {
+        Format::Json => diagnostics.iter().try_for_each(|diagnostic| output::print_line(render::json(diagnostic, sources)))?,
+        Format::Human => {
+            let crowded = diagnostics.len() > SHOWN;
+            for diagnostic in diagnostics.iter().filter(|diagnostic| diagnostic.is_error() || !crowded).take(SHOWN) {
+                output::note(render::human(diagnostic, sources, true) + "\n");
+            }
+            if let Some(first) = errors.clone().next() {
+                let count = match errors.clone().count() {
+                    1 => "1 error".to_owned(),
+                    count if count > SHOWN => format!("{count} errors, of which the first {SHOWN} are shown"),
+                    count => format!("{count} errors"),
+                };
+                output::error(format_args!("found {count}; `chorgen explain {}` says more", first.code));
+            }
+        }
+    }
+    errors.next().map_or(Ok(()), |_| Err(Failure::Reported))
+}

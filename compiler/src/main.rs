@@ -1,0 +1,5 @@
+//! The `chorgen` binary.
+
+fn main() -> std::process::ExitCode {
+    chorgen::cli::main()
+}

@@ -1,0 +1,4 @@
+//! The compiler's integration tests, as one binary with a module for each topic.
+
+mod explain;
+mod support;
