@@ -61,10 +61,7 @@ impl Data<'_> {
 
     fn local(&mut self, scope: &mut dyn Scope, local: &ast::Local) -> Expr {
         let kind = match &local.kind {
-            LocalKind::Discard(value) => {
-                self.unparsed |= matches!(value.kind, ast::ExprKind::Error);
-                return self.expr(scope, value, None);
-            }
+            LocalKind::Discard(value) => return self.expr(scope, value, None),
             LocalKind::Set { name, ty, value } => {
                 let stated = ty.as_ref().map(|ty| self.resolve_type(ty, scope.generics()));
                 let value = self.expr(scope, value, stated.as_ref());
@@ -152,10 +149,7 @@ impl Data<'_> {
             });
         }
         *scope.assigned() = after;
-        // A case that did not parse may be the missing one.
-        if !cases.iter().any(|(_, result)| matches!(result.kind, ast::ExprKind::Error)) {
-            self.exhaustive(&patterns, &value.ty, value.span);
-        }
+        self.exhaustive(&patterns, &value.ty, value.span);
         (ty, ExprKind::Match(Box::new(value), patterns.into_iter().zip(results).collect()))
     }
 }

@@ -53,6 +53,7 @@ impl Data<'_> {
             ast::Literal::Float(value) if value.is_finite() => return (Type::Float, ExprKind::Literal(Literal::Float(*value))),
             ast::Literal::Float(_) => "a `Float` is at most about 1.79e308".into(),
             ast::Literal::String(text) => return (Type::String, ExprKind::Literal(Literal::String(text.clone()))),
+            ast::Literal::Duration(..0) => "a `Duration` is never negative".into(),
             ast::Literal::Duration(millis) => return (Type::Duration, ExprKind::Literal(Literal::Duration(*millis))),
         };
         self.report(Diagnostic::error(Kind::Type, "number-out-of-range", span, "this number is out of range").help(help));

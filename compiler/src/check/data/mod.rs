@@ -59,8 +59,6 @@ pub struct Data<'a> {
     late_fields: HashMap<Span, String>,
     /// The present body has an error, which may be the reason that a type is not inferred.
     tainted: bool,
-    /// Local code that did not parse may have assigned any variable.
-    unparsed: bool,
 }
 
 impl<'a> Data<'a> {
@@ -80,7 +78,6 @@ impl<'a> Data<'a> {
             instances: Default::default(),
             late_fields: HashMap::new(),
             tainted: false,
-            unparsed: false,
         };
         data.declare_protocols_and_channels();
         data.define_types();

@@ -15,7 +15,6 @@ impl Data<'_> {
             self.settle_type(&mut ty);
             self.program.variables[position].ty = ty;
         }
-        self.unparsed = false;
     }
 
     /// Replaces the unknowns in `ty`. One that nothing constrains becomes `()`.

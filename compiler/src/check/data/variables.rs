@@ -57,7 +57,7 @@ impl Data<'_> {
 
     pub(super) fn read(&mut self, scope: &mut dyn Scope, name: &Name, variable: VarId) -> Type {
         self.mention(scope, name, variable);
-        if !scope.assigned().contains(variable) && !scope.lenient() && !self.unparsed {
+        if !scope.assigned().contains(variable) && !scope.lenient() {
             let text = &name.text;
             let error =
                 Diagnostic::error(Kind::Name, "unassigned-variable", name.span, format!("`{text}` may have no value here"))
@@ -71,7 +71,7 @@ impl Data<'_> {
 
     pub(super) fn unknown_variable(&mut self, scope: &mut dyn Scope, name: &Name) {
         self.tainted = true;
-        if scope.lenient() || self.unparsed {
+        if scope.lenient() {
             return;
         }
         let text = &name.text;
