@@ -19,6 +19,8 @@ mod records;
 mod roles;
 mod scope;
 mod settle;
+#[cfg(test)]
+mod tests;
 mod types;
 mod unify;
 mod variables;
