@@ -1,0 +1,1 @@
+//! Two ends of a link on a virtual clock.

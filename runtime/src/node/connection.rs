@@ -1,0 +1,242 @@
+//! One connection of a link: its handshake, then one task that reads and writes.
+
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::io::{self, IoSlice};
+use std::pin::{Pin, pin};
+use std::sync::{Arc, Mutex, Weak};
+use std::task::{Context, Poll, Waker, ready};
+use std::time::Duration;
+
+use bytes::{Buf, Bytes};
+use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
+
+use super::{Node, Stream};
+use crate::link::{ConnectionId, Resumed};
+use crate::state::{Effect, Outlet, lock};
+use crate::wire::{Address, Builder, Decoder, Header, Malformed, Record};
+
+/// After this many reads in a row, the task writes and lets others run.
+const READS_IN_A_ROW: usize = 8;
+const PIECES_IN_A_WRITE: usize = 64;
+const HANDSHAKE_BYTES: usize = 1 << 20;
+
+/// Who answered, and whether the connection became the link's.
+pub(super) struct Greeted {
+    pub far: Address,
+    pub up: bool,
+}
+
+impl Node {
+    /// Takes a connection that a peer has opened and whose token has been checked.
+    pub fn serve(&self, stream: Box<dyn Stream>, already_read: &[u8]) {
+        let (node, already_read) = (self.clone(), already_read.to_vec());
+        self.spawn(async move {
+            if let Err(error) = within(node.handshake_timeout(), node.shake_hands(stream, &already_read, None)).await {
+                tracing::debug!("turned a link away: {error}");
+            }
+        });
+    }
+
+    /// Short enough to try again before the peer is given up.
+    pub(super) fn handshake_timeout(&self) -> Duration {
+        self.limits().peer_timeout / 3
+    }
+
+    pub(super) async fn shake_hands(&self, mut stream: Box<dyn Stream>, read: &[u8], role: Option<&str>) -> io::Result<Greeted> {
+        let mut decoder = Decoder::default();
+        decoder.space().extend_from_slice(read);
+        let (id, hello) = self.with(|state| (state.links.next_serial(), state.hello()));
+        write_record(&mut stream, &hello).await?;
+        let Record::Hello(hello) = read_record(&mut stream, &mut decoder).await? else {
+            return Err(Malformed("it did not say hello").into());
+        };
+        let far = hello.address.clone();
+        if role.is_some_and(|role| role != &*far.role) {
+            return Err(io::Error::other(format!("it is a replica of {}", far.role)));
+        }
+        if let Some(offer) = self.with(|state| state.greet(id, *hello)).map_err(io::Error::other)? {
+            write_record(&mut stream, &Record::Resume(offer)).await?;
+        }
+        let Record::Resume(resume) = read_record(&mut stream, &mut decoder).await? else {
+            return Err(Malformed("it did not say where the link stands").into());
+        };
+        let resumed = self.with(|state| state.resume(id, far.id, resume, &mut decoder));
+        match resumed {
+            Resumed::Up => {
+                let socket = Mutex::new(Socket { stream, out: VecDeque::new(), unflushed: false, task: Waker::noop().clone() });
+                self.spawn(Arc::new(Connection { node: self.clone(), id, far: far.clone(), socket }).run(decoder));
+            }
+            Resumed::Refused(Some(answer)) => write_record(&mut stream, &Record::Resume(answer)).await?,
+            Resumed::Refused(None) | Resumed::Forgotten => {}
+        }
+        Ok(Greeted { far, up: resumed == Resumed::Up })
+    }
+}
+
+pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+    tokio::time::timeout(limit, work).await.unwrap_or_else(|_| Err(io::Error::new(io::ErrorKind::TimedOut, "it did not answer")))
+}
+
+pub(super) fn closed() -> io::Error {
+    io::Error::new(io::ErrorKind::UnexpectedEof, "the connection was closed")
+}
+
+async fn write_record(stream: &mut Box<dyn Stream>, record: &Record) -> io::Result<()> {
+    stream.write_all(&Builder::lone(record)).await?;
+    stream.flush().await
+}
+
+async fn read_record(stream: &mut Box<dyn Stream>, decoder: &mut Decoder) -> io::Result<Record> {
+    let mut records = Vec::new();
+    while decoder.next(&mut records)?.is_none() {
+        if decoder.expected() > HANDSHAKE_BYTES {
+            return Err(Malformed("it does not speak the link format").into());
+        } else if stream.read_buf(decoder.space()).await? == 0 {
+            return Err(closed());
+        }
+    }
+    records.pop().ok_or(Malformed("its handshake is empty").into())
+}
+
+struct Connection {
+    node: Node,
+    id: ConnectionId,
+    far: Address,
+    /// Locked before the node's state, never after.
+    socket: Mutex<Socket>,
+}
+
+struct Socket {
+    stream: Box<dyn Stream>,
+    out: VecDeque<Bytes>,
+    unflushed: bool,
+    task: Waker,
+}
+
+impl Socket {
+    fn poll_write(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        while let Some(first) = self.out.front() {
+            let mut written = if self.out.len() == 1 {
+                ready!(Pin::new(&mut self.stream).poll_write(context, first))?
+            } else {
+                let pieces: Vec<_> = self.out.iter().take(PIECES_IN_A_WRITE).map(|piece| IoSlice::new(piece)).collect();
+                ready!(Pin::new(&mut self.stream).poll_write_vectored(context, &pieces))?
+            };
+            if written == 0 {
+                return Poll::Ready(Err(closed()));
+            }
+            self.unflushed = true;
+            while let Some(piece) = self.out.front_mut().filter(|_| written > 0) {
+                let step = written.min(piece.len());
+                piece.advance(step);
+                written -= step;
+                if piece.is_empty() {
+                    self.out.pop_front();
+                }
+            }
+        }
+        if self.unflushed {
+            ready!(Pin::new(&mut self.stream).poll_flush(context))?;
+            self.unflushed = false;
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+fn replaced() -> io::Error {
+    io::Error::other("the link no longer uses the connection")
+}
+
+impl Connection {
+    async fn run(self: Arc<Self>, mut decoder: Decoder) {
+        let outlet = Arc::downgrade(&self) as Weak<dyn Outlet>;
+        self.node.with(|state| {
+            let remote = state.links.remotes.get_mut(&self.far.id).filter(|remote| remote.link.uses(self.id));
+            remote.into_iter().for_each(|remote| remote.outlet = Some(outlet.clone()));
+        });
+        let task = poll_fn(|context| Poll::Ready(context.waker().clone())).await;
+        lock(&self.socket).task = task;
+        let mut records = Vec::new();
+        let error =
+            poll_fn(|context| self.turn(context, &mut decoder, &mut records).err().map_or(Poll::Pending, Poll::Ready)).await;
+        tracing::debug!(peer = %self.far.role, "a connection has ended: {error}");
+        self.node.with(|state| {
+            let Some(remote) = state.links.remotes.get_mut(&self.far.id) else { return };
+            // Resending what could not be understood would never end.
+            if error.get_ref().is_some_and(|inner| inner.is::<Malformed>()) && remote.link.uses(self.id) {
+                return state.lose(self.far.id, &error.to_string());
+            }
+            remote.link.disconnect(self.id, &mut decoder);
+            state.links.effects.push(Effect::LinksChanged);
+        });
+    }
+
+    fn turn(&self, context: &mut Context<'_>, decoder: &mut Decoder, records: &mut Vec<Record>) -> io::Result<()> {
+        let (mut socket, mut read) = (lock(&self.socket), 0);
+        for round in 0.. {
+            while let Some(header) = decoder.next(records)? {
+                self.deliver(header, records)?;
+            }
+            if round == READS_IN_A_ROW {
+                context.waker().wake_by_ref();
+                break;
+            }
+            match pin!(socket.stream.read_buf(decoder.space())).poll(context)? {
+                Poll::Ready(0) => return Err(closed()),
+                Poll::Ready(bytes) => read += bytes,
+                Poll::Pending => break,
+            }
+        }
+        self.write(&mut socket, context, read)
+    }
+
+    fn deliver(&self, header: Header, records: &mut Vec<Record>) -> io::Result<()> {
+        self.node.with(|state| {
+            let remote =
+                state.links.remotes.get_mut(&self.far.id).filter(|remote| remote.link.uses(self.id)).ok_or_else(replaced)?;
+            remote.link.receive(header)?;
+            if !remote.link.is_congested() {
+                remote.unblock();
+            }
+            for record in records.drain(..) {
+                state.handle(&self.far, record);
+                state.settle();
+            }
+            Ok(())
+        })
+    }
+
+    fn write(&self, socket: &mut Socket, context: &mut Context<'_>, read: usize) -> io::Result<()> {
+        let free = socket.poll_write(context)?.is_ready();
+        self.node.with(|state| {
+            let remote =
+                state.links.remotes.get_mut(&self.far.id).filter(|remote| remote.link.uses(self.id)).ok_or_else(replaced)?;
+            remote.task.get_or_insert_with(|| context.waker().clone());
+            if read > 0 {
+                remote.link.hear(state.links.now);
+                state.counters.bytes_received += read as u64;
+            }
+            if free {
+                remote.link.transmit(&mut socket.out, state.links.now);
+                state.counters.bytes_sent += socket.out.iter().map(|piece| piece.len() as u64).sum::<u64>();
+            }
+            io::Result::Ok(())
+        })?;
+        if free {
+            _ = socket.poll_write(context)?;
+        }
+        Ok(())
+    }
+}
+
+impl Outlet for Connection {
+    /// The task meets any error again when it runs.
+    fn flush(&self) {
+        if let Ok(mut socket) = self.socket.try_lock() {
+            let task = socket.task.clone();
+            _ = self.write(&mut socket, &mut Context::from_waker(&task), 0);
+            task.wake();
+        }
+    }
+}

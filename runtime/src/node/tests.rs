@@ -1,0 +1,1 @@
+//! Whole replicas over real sockets.

@@ -1,0 +1,163 @@
+//! Placing processes at replicas, and starting them there.
+
+use std::future::poll_fn;
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+use tokio::time::timeout;
+
+use super::messages::encode;
+use super::{Origin, Process};
+use crate::failure::{At, Cause, Failure, Fault, Run};
+use crate::link::patience;
+use crate::state::{Choice, Vitals};
+use crate::wire::{Address, NodeId, Payload, Peer, Peers, ProcessId, Start, Trace};
+
+/// How long a frame, or a process that sends only frames, waits for a link that is opening.
+pub(super) const OPENING: Duration = Duration::from_secs(1);
+
+/// How a launched routine and its callees communicate, which decides what its loss means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Traffic {
+    /// It uses no frames. Its loss fails the instance.
+    Reliable,
+    /// Its loss fails the instance only if somebody awaits one of its reliable messages.
+    Mixed,
+    /// It never sends reliably, so nobody waits for its role to come up.
+    Frames,
+}
+
+impl Process {
+    fn child(&self, node: Address) -> Peer {
+        Peer { node, process: ProcessId(self.derive_id()) }
+    }
+
+    /// Gives a new process an address at a healthy replica of `role`, waiting for one up to the peer timeout.
+    pub async fn place(&self, role: &'static str, traffic: Traffic, at: At) -> Run<Peer> {
+        let origin = &self.0.origin;
+        Ok(self.child(match self.0.node.with(|state| state.choose(origin.instance, origin.entry, role, u64::MAX)) {
+            Choice::Replica(node) => node,
+            Choice::None { .. } => Box::pin(self.await_replica(role, traffic, at)).await?,
+        }))
+    }
+
+    async fn await_replica(&self, role: &'static str, traffic: Traffic, at: At) -> Run<Address> {
+        let (node, origin, _wait) = (&self.0.node, &self.0.origin, self.begin_wait("a link", None, at));
+        let since = node.with(|state| state.links.next_serial());
+        node.0.hurry.notify_waiters();
+        let (mut other, mut drains) = (false, false);
+        let search = node.until(&node.0.dials_changed, |state| match state.choose(origin.instance, origin.entry, role, since) {
+            Choice::Replica(replica) => Some(Some(replica)),
+            Choice::None { settled, other_version, draining } => {
+                (other, drains) = (other_version, drains || draining);
+                (settled && (other_version || traffic == Traffic::Frames)).then_some(None)
+            }
+        });
+        let limit = patience(node.limits().peer_timeout);
+        let (cause, detail) = match timeout(if traffic == Traffic::Frames { limit.min(OPENING) } else { limit }, search).await {
+            Ok(Some(replica)) => return Ok(replica),
+            _ if other => (Cause::Unavailable, format!("no replica of {role} runs this version of the entry")),
+            _ if traffic != Traffic::Reliable => {
+                node.with(|state| state.note_placement(origin.instance));
+                return Ok(Address::new(NodeId::NOWHERE, role, ""));
+            }
+            _ if drains => (Cause::Unavailable, format!("{role} is shutting down")),
+            _ => {
+                let trouble = node.with(|state| state.links.trouble(role).to_owned());
+                let reason = if trouble.is_empty() { String::new() } else { format!(" ({trouble})") };
+                (Cause::Lost, format!("no replica of {role} can be reached{reason}"))
+            }
+        };
+        Err(Failure::new(cause, role, at, detail).into())
+    }
+
+    pub async fn place_many(&self, role: &'static str, count: i64, traffic: Traffic, at: At) -> Run<Peers> {
+        let limit = self.0.node.limits().processes;
+        let count = usize::try_from(count).map_err(|_| Fault::new(at, format!("cannot spawn {count} processes")))?;
+        if count > limit {
+            return Err(Fault::new(at, format!("cannot spawn {count} processes: the limit `processes` is {limit}")));
+        }
+        let mut peers: Vec<Peer> = Vec::with_capacity(count);
+        for _ in 0..count {
+            self.pause().await;
+            // A role that is down is waited for once.
+            peers.push(match peers.last().filter(|last| last.node.id == NodeId::NOWHERE) {
+                Some(last) => self.place_at(last.node.clone()),
+                None => self.place(role, traffic, at).await?,
+            });
+        }
+        Ok(peers.into_iter().collect())
+    }
+
+    pub(super) fn place_at(&self, node: Address) -> Peer {
+        self.0.node.with(|state| state.note_placement(self.instance()));
+        self.child(node)
+    }
+
+    /// An address for [`Process::launch_here`].
+    pub fn place_here(&self) -> Peer {
+        self.child(self.0.node.0.me.clone())
+    }
+
+    /// Starts a placed process. The start leaves with the next write, and nothing is awaited of it.
+    pub async fn launch<A: Serialize + ?Sized>(
+        &self,
+        peer: &Peer,
+        routine: u64,
+        traffic: Traffic,
+        arguments: &A,
+        at: At,
+    ) -> Run<()> {
+        self.start(peer, routine, traffic, encode(arguments, at)?, at).await
+    }
+
+    /// Starts each, with its position before the arguments.
+    pub async fn launch_all<A: Serialize + ?Sized>(
+        &self,
+        peers: &Peers,
+        routine: u64,
+        traffic: Traffic,
+        arguments: &A,
+        at: At,
+    ) -> Run<()> {
+        for (position, peer) in (0i64..).zip(peers.members()) {
+            let arguments = encode(&(position, arguments), at)?;
+            self.start(peer, routine, traffic, arguments, at).await?;
+        }
+        Ok(())
+    }
+
+    async fn start(&self, peer: &Peer, routine: u64, traffic: Traffic, arguments: Payload, at: At) -> Run<()> {
+        self.pause().await;
+        let (node, origin) = (&self.0.node, &self.0.origin);
+        let mut arguments = Some(arguments);
+        let mut start = || Start {
+            instance: origin.instance,
+            process: peer.process,
+            entry: origin.entry,
+            routine,
+            root: (origin.root.id != node.0.me.id).then(|| origin.root.clone()),
+            lossy: traffic != Traffic::Reliable,
+            millis_left: origin.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()).as_millis() as u64),
+            trace: self.child_trace(),
+            arguments: arguments.take().unwrap_or_default(),
+        };
+        poll_fn(|context| node.with(|state| state.poll_launch(context.waker(), &self.0.vitals, &peer.node, &mut start, at))).await
+    }
+
+    fn child_trace(&self) -> Option<Trace> {
+        self.0.origin.trace.map(|trace| Trace { parent: self.span_id(), ..trace })
+    }
+
+    /// Starts a process in this binary. Its arguments are captured, so they can be lines.
+    pub fn launch_here<R>(&self, peer: &Peer, name: &'static str, body: impl FnOnce(Process) -> R, at: At) -> Run<()>
+    where
+        R: Future<Output = Run<()>> + Send + 'static,
+    {
+        let (node, vitals) = (&self.0.node, Vitals::new(name, false));
+        node.with(|state| state.launch_here(self.instance(), &self.0.vitals, peer.process, vitals.clone(), at))?;
+        let origin = Origin { trace: self.child_trace(), headers: None, ..self.0.origin.clone() };
+        Process::new(node, origin, peer.process, vitals).run(|process| Box::pin(body(process)));
+        Ok(())
+    }
+}

@@ -1,0 +1,78 @@
+//! What a process does alone: yielding, waiting, time and randomness.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use super::Process;
+use crate::failure::{At, Fault, Run};
+use crate::state::lock;
+
+/// A process that never waits lets others run after this long.
+const SLICE: Duration = Duration::from_millis(1);
+const STEPS_BETWEEN_LOOKS: u32 = 32;
+
+impl Process {
+    /// Belongs in each round of a loop, so that links and other processes get their turn.
+    #[inline]
+    pub async fn pause(&self) {
+        let steps = self.0.steps.load(Ordering::Relaxed).wrapping_add(1);
+        self.0.steps.store(steps, Ordering::Relaxed);
+        if steps.is_multiple_of(STEPS_BETWEEN_LOOKS) && self.slice_is_over(steps) {
+            tokio::task::yield_now().await;
+        }
+    }
+
+    fn slice_is_over(&self, steps: u32) -> bool {
+        let (mut rare, now) = (lock(&self.0.rare), Instant::now());
+        if steps == STEPS_BETWEEN_LOOKS {
+            rare.working_since = Some(now);
+        }
+        rare.working_since.is_none_or(|since| now - since >= SLICE)
+    }
+
+    /// Waits until the instance fails.
+    pub async fn idle<T>(&self, at: At) -> Run<T> {
+        self.wait("the end of the instance", at, std::future::pending()).await
+    }
+
+    pub async fn sleep(&self, duration: Duration, at: At) {
+        let _wait = self.begin_wait("the end of a sleep", None, at);
+        tokio::time::sleep(duration).await;
+    }
+
+    /// In Unix milliseconds.
+    pub fn now(&self) -> i64 {
+        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as i64)
+    }
+
+    /// Bits that follow from the instance's id, and do not give it away.
+    fn random_bits(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        (self.instance(), self.id(), self.draw()).hash(&mut hasher);
+        hasher.finish()
+    }
+
+    fn below(&self, bound: u64) -> u64 {
+        let wide = u128::from(self.random_bits()) << 64 | u128::from(self.random_bits());
+        (wide % u128::from(bound.max(1))) as u64
+    }
+
+    /// One of `0..bound`.
+    pub fn random(&self, bound: i64, at: At) -> Run<i64> {
+        if bound <= 0 {
+            return Err(Fault::new(at, format!("`random` needs a positive bound, not {bound}")));
+        }
+        Ok(self.below(bound as u64) as i64)
+    }
+
+    /// One of `0..branches`.
+    pub fn either(&self, branches: usize) -> usize {
+        self.below(branches as u64) as usize
+    }
+
+    /// 32 hexadecimal digits.
+    pub fn fresh_id(&self) -> String {
+        format!("{:016x}{:016x}", self.random_bits(), self.random_bits())
+    }
+}

@@ -1,0 +1,70 @@
+//! Replicated servers: a process leaves its values in its binary, and each copy starts there with them.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::Process;
+use super::messages::{decode, encode};
+use crate::failure::{At, Fault, Run};
+use crate::node::Node;
+use crate::state::Route;
+use crate::wire::{Address, Lane, Payload, Peer, QueueId};
+
+/// A handle to a process that is or will become a server. The server is released when the last copy goes.
+#[derive(Clone)]
+pub struct Server(Arc<Handle>);
+
+struct Handle {
+    node: Node,
+    at: Address,
+    queue: QueueId,
+}
+
+impl Handle {
+    /// Asks for the values to be given to a copy, or with `None` to be dropped. One holder asks, so they stay in order.
+    fn ask(&self, copy: Option<&Peer>) {
+        let request = Payload::encode(&copy).unwrap_or_default();
+        self.node.with(|state| state.send(Route { node: &self.at, queue: self.queue }, None, request));
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.ask(None);
+    }
+}
+
+impl Process {
+    pub fn serve<A: Serialize + ?Sized>(&self, values: &A, at: At) -> Run<()> {
+        let values = encode(values, at)?;
+        self.0.node.with(|state| match state.oversize(&values) {
+            Some(detail) => Err(Fault::new(at, detail)),
+            None => {
+                state.serve(self.queue(self.0.id, Lane::SERVER), values);
+                Ok(())
+            }
+        })
+    }
+
+    pub fn hold(&self, server: &Peer) -> Server {
+        Server(Arc::new(Handle {
+            node: self.0.node.clone(),
+            at: server.node.clone(),
+            queue: self.queue(server.process, Lane::SERVER),
+        }))
+    }
+
+    /// Gives a copy its address, beside the server. The handle can be dropped before the copy is launched.
+    pub fn place_copy(&self, server: &Server) -> Peer {
+        let copy = self.place_at(server.0.at.clone());
+        server.0.ask(Some(&copy));
+        copy
+    }
+
+    pub async fn inherit<A: DeserializeOwned>(&self, at: At) -> Run<A> {
+        let (queue, here) = (self.queue(self.0.id, Lane::INHERITANCE), &self.0.node.0.me);
+        decode(self.take_from(queue, [here; 2], "its server's values", at).await?, at)
+    }
+}

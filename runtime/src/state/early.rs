@@ -1,0 +1,110 @@
+//! Mail for processes that have not started here.
+//!
+//! A message can overtake its receiver's start, if they come from different replicas. It looks just like one that comes
+//! after its instance is over, so it waits only so long and within a bound.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::State;
+use super::instance::{Life, Slot, Stage};
+use crate::failure::{Cause, Failure};
+use crate::wire::{InstanceId, NodeId, ProcessId, Record};
+
+/// What a slot and its instance cost beyond their mail.
+const SLOT_BYTES: usize = 1024;
+
+/// When a slot expires, and a number to tell apart those that expire together.
+pub(super) type Ticket = (Duration, u64);
+
+struct Entry {
+    instance: InstanceId,
+    process: ProcessId,
+    bytes: usize,
+    /// The sender of a message that the instance needs, if there is one.
+    sender: Option<NodeId>,
+}
+
+#[derive(Default)]
+pub(super) struct Early {
+    entries: BTreeMap<Ticket, Entry>,
+    bytes: usize,
+}
+
+impl Early {
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn remove(&mut self, ticket: Ticket) {
+        self.bytes -= self.entries.remove(&ticket).map_or(0, |entry| entry.bytes);
+    }
+}
+
+impl State {
+    /// The slot for `bytes` of mail, or `None` if nobody will read it. `sender` is given unless the mail may be lost.
+    /// Call [`State::expire_early`] after using it.
+    pub(super) fn mailbox(
+        &mut self,
+        id: InstanceId,
+        process: ProcessId,
+        bytes: usize,
+        sender: Option<NodeId>,
+    ) -> Option<&mut Slot> {
+        if id.root == self.links.me.id && !self.ledgers.contains_key(&id) {
+            return None;
+        }
+        let instance = self.instances.entry(id).or_default();
+        if !matches!(instance.stage, Stage::Awaited | Stage::Running) {
+            return None;
+        }
+        let slot = instance.slots.entry(process).or_insert_with(|| Slot::new(Life::Early((Duration::ZERO, 0))));
+        if let Life::Early(ticket) = &mut slot.life {
+            let mut entry = self.early.entries.remove(ticket).unwrap_or_else(|| {
+                self.early.bytes += SLOT_BYTES;
+                Entry { instance: id, process, bytes: SLOT_BYTES, sender: None }
+            });
+            entry.bytes += bytes;
+            entry.sender = entry.sender.or(sender);
+            self.early.bytes += bytes;
+            let stay = if entry.sender.is_some() { self.limits.peer_timeout * 2 } else { self.limits.peer_timeout / 4 };
+            *ticket = (self.links.now + stay, self.links.next_serial());
+            self.early.entries.insert(*ticket, entry);
+        }
+        Some(slot)
+    }
+
+    /// Drops what has waited too long, then what has waited longest while there is too much.
+    pub(super) fn expire_early(&mut self) {
+        while let Some((&ticket, entry)) = self.early.entries.first_key_value() {
+            let full = self.early.bytes > self.limits.early_bytes
+                && (self.early.len() > 1 || entry.bytes > 2 * self.limits.message_bytes);
+            if ticket.0 > self.links.now && !full {
+                return;
+            }
+            let Entry { instance: id, process, sender, .. } = *entry;
+            self.early.remove(ticket);
+            if let Some(instance) = self.instances.get_mut(&id) {
+                instance.slots.remove(&process);
+                if instance.stage == Stage::Awaited && instance.slots.is_empty() {
+                    self.instances.remove(&id);
+                }
+            }
+            if let Some(sender) = sender {
+                self.report_dropped(id, sender, full);
+            }
+        }
+    }
+
+    /// The root ignores this if the instance is over, as it nearly always is.
+    fn report_dropped(&mut self, instance: InstanceId, sender: NodeId, full: bool) {
+        let detail = if full {
+            "the messages for processes that have not started are above the limit `early_bytes`"
+        } else {
+            "a message came for a process that did not start in time"
+        };
+        let failure = Box::new(Failure::new(Cause::Unavailable, &self.links.me.role, "", detail));
+        let to = if self.links.is_up(instance.root) { instance.root } else { sender };
+        self.links.post_if_linked(to, Record::Failed { instance, failure });
+    }
+}

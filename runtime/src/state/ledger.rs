@@ -1,0 +1,312 @@
+//! What an instance's root knows of it, from which it decides the outcome.
+//!
+//! For each replica the ledger counts the starts sent there less the processes that ended there. Every replica reports
+//! in order, so all counts are zero only when every process has ended, although one alone may be negative for a while:
+//! this is the vector counter of Mattern's "Algorithms for distributed termination detection".
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+
+use super::{Links, State, Vitals};
+use crate::failure::{Cause, Failure};
+use crate::wire::{Address, Count, InstanceId, Lane, NodeId, Payload, Peer, QueueId, Record};
+
+pub(crate) type Verdict = Result<(), Box<Failure>>;
+
+/// How many failed compensations a caller is told of. All are logged.
+const COMPENSATIONS_REPORTED: usize = 100;
+
+struct Row {
+    node: Address,
+    live: Count,
+    holds: bool,
+    vital: bool,
+    /// The instance goes on without it.
+    gone: bool,
+    /// Its `Conclude`s that are unanswered.
+    awaited: usize,
+    /// Where a process was last started there.
+    source: Cow<'static, str>,
+    /// By destination, its starts that it has reported less those that the destination has.
+    unconfirmed: Vec<(NodeId, i64)>,
+}
+
+pub(super) struct Ledger {
+    rows: Vec<Row>,
+    /// Who waits at which channel, as which party.
+    meetings: Vec<(u64, u32, Peer)>,
+    alarm: Option<Duration>,
+    /// Set once the root has begun to conclude.
+    verdict: Option<Verdict>,
+    caller: oneshot::Sender<Verdict>,
+}
+
+impl Row {
+    fn new(node: &Address) -> Row {
+        let (live, source, unconfirmed) = (Count::default(), Cow::Borrowed(""), Vec::new());
+        Row { node: node.clone(), live, holds: false, vital: false, gone: false, awaited: 0, source, unconfirmed }
+    }
+
+    fn is_busy(&self) -> bool {
+        !self.gone && self.live != Count::default()
+    }
+
+    fn count_start(&mut self, to: NodeId, change: i64) {
+        match self.unconfirmed.iter_mut().find(|(node, _)| *node == to) {
+            Some((_, count)) => *count += change,
+            None => self.unconfirmed.push((to, change)),
+        }
+    }
+
+    /// A replica that is not connected when a peer is lost may be lost too, and the caller has waited long enough.
+    fn conclude(&mut self, instance: InstanceId, verdict: &Verdict, links: &mut Links) {
+        let record = Record::Conclude { instance, failure: verdict.clone().err() };
+        if self.gone {
+            links.post_if_linked(self.node.id, record);
+        } else {
+            links.post(&self.node, record);
+            let hurried = verdict.as_ref().is_err_and(|failure| failure.cause == Cause::Lost);
+            self.awaited += usize::from(!hurried || links.is_up(self.node.id));
+        }
+    }
+}
+
+impl Ledger {
+    fn find(&mut self, node: NodeId) -> Option<&mut Row> {
+        self.rows.iter_mut().find(|row| row.node.id == node)
+    }
+
+    fn row(&mut self, node: &Address) -> &mut Row {
+        let position = self.rows.iter().position(|row| row.node.id == node.id).unwrap_or_else(|| {
+            self.rows.push(Row::new(node));
+            self.rows.len() - 1
+        });
+        &mut self.rows[position]
+    }
+
+    pub fn involves(&self, node: NodeId) -> bool {
+        self.rows.iter().any(|row| row.node.id == node)
+    }
+
+    pub fn keeps_busy(&self, node: NodeId) -> bool {
+        self.rows.iter().any(|row| row.node.id == node && (row.is_busy() || row.holds))
+    }
+
+    /// A start has reached a replica, or is on its way, so that must hear what the others have.
+    fn bring_up_to_date(&mut self, instance: InstanceId, node: &Address, links: &mut Links) {
+        if let Some(verdict) = self.verdict.clone() {
+            return self.row(node).conclude(instance, &verdict, links);
+        }
+        for row in self.rows.iter().filter(|row| row.gone) {
+            links.post_if_linked(node.id, Record::Gone { instance, node: row.node.id });
+        }
+    }
+}
+
+impl State {
+    /// Enters a new instance and its root process. `deadline` counts from the replica's start.
+    pub fn open(
+        &mut self,
+        id: InstanceId,
+        vitals: Arc<Vitals>,
+        deadline: Option<Duration>,
+        caller: oneshot::Sender<Verdict>,
+    ) -> Result<(), Failure> {
+        let me = &self.links.me;
+        if let Some(detail) =
+            self.links.is_draining().then(|| format!("{} is shutting down", me.role)).or_else(|| self.refusal(true))
+        {
+            self.counters.refused += 1;
+            return Err(Failure::new(Cause::Unavailable, &me.role, "", detail));
+        }
+        let mut rows = Vec::with_capacity(3);
+        rows.push(Row { live: Count::of(false, 1), ..Row::new(me) });
+        self.ledgers.insert(id, Ledger { rows, meetings: Vec::new(), alarm: None, verdict: None, caller });
+        self.set_alarm(id, deadline);
+        self.counters.started += 1;
+        self.admit(id, id.root_process(), vitals);
+        Ok(())
+    }
+
+    fn set_alarm(&mut self, id: InstanceId, time: Option<Duration>) {
+        let Some(ledger) = self.ledgers.get_mut(&id) else { return };
+        if let Some(old) = std::mem::replace(&mut ledger.alarm, time) {
+            self.alarms.remove(&(old, id));
+        }
+        self.alarms.extend(ledger.alarm.map(|time| (time, id)));
+    }
+
+    pub(super) fn ring_alarms(&mut self) {
+        while let Some(&(_, id)) = self.alarms.first().filter(|alarm| alarm.0 <= self.uptime) {
+            self.alarms.pop_first();
+            let Some(ledger) = self.ledgers.get(&id) else { continue };
+            if ledger.verdict.is_some() {
+                self.answer(id);
+                continue;
+            }
+            let late = ledger.rows.iter().find(|row| row.is_busy()).unwrap_or(&ledger.rows[0]);
+            let millis = self.limits.deadline.unwrap_or_default().as_millis();
+            let detail = format!("the instance has run for longer than its limit `deadline` of {millis} ms");
+            let failure = Failure::new(Cause::Deadline, &late.node.role, self.position(id).unwrap_or(&late.source), detail);
+            self.conclude(id, Err(Box::new(failure)));
+        }
+    }
+
+    pub(super) fn on_launched(
+        &mut self,
+        launcher: NodeId,
+        id: InstanceId,
+        node: Address,
+        lossy: bool,
+        source: Cow<'static, str>,
+    ) {
+        let Some(ledger) = self.ledgers.get_mut(&id) else { return };
+        let row = ledger.row(&node);
+        row.live.add(Count::of(lossy, 1));
+        row.source = source;
+        if row.gone && !lossy {
+            let failure = Failure::lost(&node.role, &row.source);
+            return self.conclude(id, Err(Box::new(failure)));
+        }
+        if launcher != id.root {
+            ledger.find(launcher).into_iter().for_each(|row| row.count_start(node.id, 1));
+            if node.id != id.root {
+                // Without a link there would be no silence to notice.
+                self.links.remote(&node);
+            }
+        }
+        ledger.bring_up_to_date(id, &node, &mut self.links);
+        self.review(id);
+    }
+
+    pub(super) fn on_joined(&mut self, from: &Address, id: InstanceId, launcher: &Address) {
+        let Some(ledger) = self.ledgers.get_mut(&id) else {
+            let failure = Box::new(Failure::new(Cause::Failed, &self.links.me.role, "", "the instance is over"));
+            return self.links.post(from, Record::Conclude { instance: id, failure: Some(failure) });
+        };
+        ledger.row(from);
+        ledger.bring_up_to_date(id, from, &mut self.links);
+        let row = ledger.row(launcher);
+        row.count_start(from.id, -1);
+        if row.gone {
+            let failure = Failure::lost(&row.node.role, &row.source);
+            self.conclude(id, Err(Box::new(failure)));
+        }
+    }
+
+    pub(super) fn on_report(&mut self, from: &Address, id: InstanceId, change: Count, holds: bool, vital: bool) {
+        let Some(ledger) = self.ledgers.get_mut(&id) else { return };
+        let row = ledger.row(from);
+        row.live.add(change);
+        (row.holds, row.vital) = (holds, vital);
+        self.review(id);
+    }
+
+    pub(super) fn on_meet(&mut self, instance: InstanceId, channel: u64, party: u32, parties: usize, peer: Peer) {
+        let Some(ledger) = self.ledgers.get_mut(&instance) else { return };
+        ledger.meetings.push((channel, party, peer));
+        // Linearity rules out two meetings at one channel at once.
+        if ledger.meetings.iter().filter(|waiter| waiter.0 == channel).count() < parties {
+            return;
+        }
+        let met: Vec<_> =
+            ledger.meetings.extract_if(.., |waiter| waiter.0 == channel).map(|(_, party, peer)| (party, peer)).collect();
+        let payload = Payload::encode(&met).unwrap_or_default();
+        for (_, peer) in &met {
+            let queue = QueueId { instance, process: peer.process, lane: Lane::MEETING };
+            self.links.post(&peer.node, Record::Message { queue, number: None, payload: payload.clone() });
+        }
+    }
+
+    pub fn meet(&mut self, instance: InstanceId, channel: u64, party: u32, parties: usize, peer: Peer) {
+        self.links.post_if_linked(instance.root, Record::Meet { instance, channel, party, parties, peer });
+    }
+
+    /// A replica that has no link to the root reports through one that has.
+    pub(super) fn on_failed(&mut self, instance: InstanceId, failure: Box<Failure>) {
+        if instance.root == self.links.me.id {
+            self.conclude(instance, Err(failure));
+        } else {
+            self.links.post_if_linked(instance.root, Record::Failed { instance, failure });
+        }
+    }
+
+    /// The root, or another replica of the instance, has lost `node`.
+    pub(super) fn on_unreachable(&mut self, instance: InstanceId, node: NodeId) {
+        let Some(ledger) = self.ledgers.get_mut(&instance) else { return };
+        let undecided = ledger.verdict.is_none();
+        let expendable = |ledger: &Ledger, to: NodeId| ledger.rows.iter().any(|row| row.node.id == to && row.gone);
+        let starts_in_doubt = ledger.rows.iter().filter(|row| row.node.id == node).flat_map(|row| &row.unconfirmed);
+        let starts_in_doubt = starts_in_doubt.filter(|&&(to, count)| count != 0 && !expendable(ledger, to)).count() > 0;
+        let Some(row) = ledger.find(node).filter(|row| !row.gone) else { return };
+        let failure = Box::new(Failure::lost(&row.node.role, &row.source));
+        // The root's own replica is never gone: a link to it that is lost may have lost anything.
+        (row.gone, row.awaited) = (node != instance.root, if node == instance.root { row.awaited } else { 0 });
+        if undecided && (row.live.firm > 0 || row.vital || starts_in_doubt || node == instance.root) {
+            return self.conclude(instance, Err(failure));
+        }
+        for row in ledger.rows.iter().filter(|row| undecided && !row.gone) {
+            self.links.post_if_linked(row.node.id, Record::Gone { instance, node });
+        }
+        self.review(instance);
+    }
+
+    pub(super) fn on_compensation_failed(&mut self, id: InstanceId, failed: Failure) {
+        if let Some(Err(failure)) = self.ledgers.get_mut(&id).and_then(|ledger| ledger.verdict.as_mut())
+            && failure.compensations.len() < COMPENSATIONS_REPORTED
+        {
+            failure.compensations.push(failed);
+        }
+    }
+
+    pub(super) fn on_concluded(&mut self, node: NodeId, id: InstanceId) {
+        if let Some(row) = self.ledgers.get_mut(&id).and_then(|ledger| ledger.find(node)) {
+            row.awaited = row.awaited.saturating_sub(1);
+            self.review(id);
+        }
+    }
+
+    fn review(&mut self, id: InstanceId) {
+        let Some(ledger) = self.ledgers.get(&id) else { return };
+        if ledger.verdict.is_none() && !ledger.rows.iter().any(Row::is_busy) {
+            self.conclude(id, Ok(()));
+        } else if ledger.verdict.is_some() && ledger.rows.iter().all(|row| row.awaited == 0) {
+            self.answer(id);
+        }
+    }
+
+    /// The caller is answered after the replicas confirm. So compensations have run when it hears of a failure, and none
+    /// will run once it has heard of a success, even if the root is lost next.
+    fn conclude(&mut self, id: InstanceId, verdict: Verdict) {
+        let Some(ledger) = self.ledgers.get_mut(&id).filter(|ledger| ledger.verdict.is_none()) else { return };
+        for row in ledger.rows.iter_mut().filter(|row| verdict.is_err() || row.holds || row.gone) {
+            row.conclude(id, &verdict, &mut self.links);
+        }
+        ledger.verdict = Some(verdict);
+        if ledger.rows.iter().all(|row| row.awaited == 0) {
+            self.answer(id);
+        } else {
+            self.set_alarm(id, Some(self.uptime + self.limits.peer_timeout));
+        }
+    }
+
+    fn answer(&mut self, id: InstanceId) {
+        let Some(Ledger { alarm, verdict: Some(verdict), caller, .. }) = self.ledgers.remove(&id) else { return };
+        if let Some(time) = alarm {
+            self.alarms.remove(&(time, id));
+        }
+        // Mail may have come for processes that had ended.
+        self.stop(id, None);
+        match &verdict {
+            Ok(()) => self.counters.succeeded += 1,
+            Err(failure) => {
+                tracing::warn!(instance = %id, "an instance has failed at {failure}");
+                self.counters.failed += 1;
+            }
+        }
+        _ = caller.send(verdict);
+    }
+}

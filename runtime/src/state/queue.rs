@@ -1,0 +1,230 @@
+//! Queues of reliable messages, with their flow control.
+//!
+//! A queue takes whatever comes, so it never blocks a link. When it is full it tells its senders to pause, and the
+//! link's window bounds what they send before they hear. A queue that holds nothing and is not a line's is removed.
+
+use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
+use std::task::{Poll, Waker};
+
+use super::instance::{Instance, running};
+use super::lines::Relay;
+use super::{Links, State};
+use crate::failure::{At, Cause, Failure, Fault, Run};
+use crate::wire::{Address, InstanceId, Lane, NodeId, Payload, Peer, ProcessId, QueueId, Record};
+
+/// A holder reports to a line's home well before this much is taken, so the home's queue cannot stay full.
+pub(super) const LEAST_QUEUE_BYTES: usize = 32 << 10;
+
+/// Where a message goes.
+#[derive(Clone, Copy)]
+pub(crate) struct Route<'a> {
+    pub node: &'a Address,
+    pub queue: QueueId,
+}
+
+#[derive(Default)]
+pub(super) struct Queue {
+    /// By number. There are gaps while messages from a line's earlier holder are on their way.
+    pub items: VecDeque<(u64, Payload)>,
+    bytes: usize,
+    /// The number of the message to take next. Skipping one makes it greater than `arrived`.
+    pub next: u64,
+    arrived: u64,
+    reader: Option<Waker>,
+    /// Whether somebody holds its line.
+    pub open: bool,
+    paused: Vec<NodeId>,
+    pub relay: Option<Box<Relay>>,
+}
+
+impl Queue {
+    pub fn wake(&mut self) {
+        self.reader.take().into_iter().for_each(Waker::wake);
+    }
+
+    pub fn push(&mut self, number: Option<u64>, payload: Payload) {
+        let number = number.unwrap_or(self.arrived);
+        self.arrived += 1;
+        if number < self.next {
+            return;
+        }
+        self.bytes += payload.weight();
+        let in_order = self.items.back().is_none_or(|last| last.0 < number);
+        let position = if in_order { self.items.len() } else { self.items.partition_point(|item| item.0 < number) };
+        self.items.insert(position, (number, payload));
+        if number == self.next {
+            self.wake();
+        }
+    }
+
+    pub fn pop(&mut self) -> Option<Payload> {
+        self.items.front().filter(|first| first.0 == self.next)?;
+        let (_, payload) = self.items.pop_front()?;
+        self.next += 1;
+        self.bytes -= payload.weight();
+        Some(payload)
+    }
+
+    /// Drops the messages before `next`, including those that have not come.
+    pub fn advance(&mut self, next: u64) {
+        self.next = self.next.max(next);
+        let passed = self.items.partition_point(|item| item.0 < self.next);
+        self.bytes -= self.items.drain(..passed).map(|item| item.1.weight()).sum::<usize>();
+    }
+
+    fn is_idle(&self) -> bool {
+        !self.open && self.items.is_empty() && self.reader.is_none() && self.arrived >= self.next
+    }
+}
+
+impl Instance {
+    pub(super) fn queue(&mut self, id: QueueId) -> Option<&mut Queue> {
+        self.slots.get_mut(&id.process)?.queues.get_mut(&id.lane)
+    }
+
+    /// After a change to a queue: lets its senders proceed if it has room, and removes what is no longer needed.
+    pub(super) fn tidy(&mut self, id: QueueId, limit: usize, links: &mut Links) {
+        let Some(slot) = self.slots.get_mut(&id.process) else { return };
+        if let Entry::Occupied(mut entry) = slot.queues.entry(id.lane) {
+            let queue = entry.get_mut();
+            if queue.bytes <= limit / 2 {
+                queue.paused.drain(..).for_each(|sender| _ = links.post_if_linked(sender, Record::Proceed(id)));
+            }
+            if queue.is_idle() {
+                entry.remove();
+            }
+        }
+        if slot.is_spent() {
+            self.slots.remove(&id.process);
+        }
+    }
+}
+
+impl State {
+    pub(super) fn queue_limit(&self) -> usize {
+        self.limits.queue_bytes.max(LEAST_QUEUE_BYTES)
+    }
+
+    pub(super) fn tidy(&mut self, id: QueueId) {
+        let limit = self.queue_limit();
+        if let Some(instance) = self.instances.get_mut(&id.instance) {
+            instance.tidy(id, limit, &mut self.links);
+        }
+    }
+
+    /// Whether a message can leave now. If not, `task` is woken when that may have changed.
+    pub fn poll_room(&mut self, task: &Waker, route: Route<'_>, payload: &Payload, at: At) -> Poll<Run<()>> {
+        if let Some(detail) = self.oversize(payload) {
+            return Poll::Ready(Err(Fault::new(at, detail)));
+        }
+        let Some(instance) = running(&mut self.instances, route.queue.instance) else { return Poll::Ready(Err(Fault::over(at))) };
+        if let Some((_, sender)) = instance.paused.get_mut(&(route.queue.process, route.queue.lane)) {
+            *sender = Some(task.clone());
+            return Poll::Pending;
+        }
+        if self.links.blocks(route.node.id, task) { Poll::Pending } else { Poll::Ready(Ok(())) }
+    }
+
+    /// Nobody awaits anything of a replica that is gone, so what is sent there does not matter.
+    pub fn send(&mut self, route: Route<'_>, number: Option<u64>, payload: Payload) {
+        if running(&mut self.instances, route.queue.instance).is_some_and(|instance| !instance.is_without(route.node.id)) {
+            self.counters.messages_sent += 1;
+            self.links.post(route.node, Record::Message { queue: route.queue, number, payload });
+        }
+    }
+
+    pub(super) fn on_message(&mut self, from: &Address, id: QueueId, number: Option<u64>, payload: Payload) {
+        if let Some(detail) = self.oversize(&payload) {
+            let failure = Box::new(Failure::new(Cause::Failed, &self.links.me.role, "", detail));
+            return self.links.post(from, Record::Failed { instance: id.instance, failure });
+        }
+        self.counters.messages_received += 1;
+        let limit = self.queue_limit();
+        // A server that is never told of its release goes when the instance concludes.
+        let needed = id.lane != Lane::SERVER || payload.size() > 1;
+        let Some(slot) = self.mailbox(id.instance, id.process, payload.weight(), needed.then_some(from.id)) else { return };
+        let serves = slot.served.is_some();
+        let queue = slot.queues.entry(id.lane).or_default();
+        queue.push(number, payload);
+        let (relays, dropped) = (queue.relay.is_some(), queue.items.is_empty());
+        if queue.bytes > limit && !queue.paused.contains(&from.id) {
+            queue.paused.push(from.id);
+            self.links.post(from, Record::Pause(id));
+        }
+        if serves {
+            self.answer_holder(id.instance, id.process);
+        }
+        if relays {
+            self.relay(id);
+        }
+        if dropped {
+            self.tidy(id);
+        }
+        self.expire_early();
+    }
+
+    pub(super) fn on_pause(&mut self, at: NodeId, id: QueueId) {
+        if let Some(instance) = running(&mut self.instances, id.instance).filter(|instance| !instance.is_without(at)) {
+            instance.paused.entry((id.process, id.lane)).or_insert((at, None));
+        }
+    }
+
+    pub(super) fn on_proceed(&mut self, id: QueueId) {
+        let paused = self.instances.get_mut(&id.instance).and_then(|instance| instance.paused.remove(&(id.process, id.lane)));
+        paused.and_then(|(_, sender)| sender).into_iter().for_each(Waker::wake);
+    }
+
+    /// Takes the queue's next message, which needs all of `sources` to arrive.
+    pub fn poll_receive(&mut self, task: &Waker, id: QueueId, sources: [&Address; 2], at: At) -> Poll<Run<Payload>> {
+        let limit = self.queue_limit();
+        let Some(instance) = running(&mut self.instances, id.instance) else { return Poll::Ready(Err(Fault::over(at))) };
+        let lost = sources.into_iter().find(|source| instance.is_without(source.id));
+        let Some(slot) = instance.slots.get_mut(&id.process) else { return Poll::Ready(Err(Fault::over(at))) };
+        let queue = slot.queues.entry(id.lane).or_default();
+        let Some(payload) = queue.pop() else {
+            if let Some(lost) = lost {
+                return Poll::Ready(Err(Failure::lost(&lost.role, at).into()));
+            }
+            queue.reader = Some(task.clone());
+            return Poll::Pending;
+        };
+        queue.reader = None;
+        queue.note_taken(payload.weight(), &mut self.links);
+        instance.tidy(id, limit, &mut self.links);
+        Poll::Ready(Ok(payload))
+    }
+
+    /// Gives up on the queue's next message.
+    pub fn skip(&mut self, id: QueueId) {
+        if let Some(queue) = running(&mut self.instances, id.instance).and_then(|instance| instance.queue(id)) {
+            queue.reader = None;
+            queue.advance(queue.next + 1);
+            queue.note_taken(LEAST_QUEUE_BYTES, &mut self.links);
+            self.tidy(id);
+        }
+    }
+
+    /// Leaves a process's values for its copies.
+    pub fn serve(&mut self, id: QueueId, values: Payload) {
+        if let Some(slot) = running(&mut self.instances, id.instance).and_then(|instance| instance.slots.get_mut(&id.process)) {
+            slot.served = Some(Box::new(values));
+            self.answer_holder(id.instance, id.process);
+        }
+    }
+
+    /// A server's holder sends the address of each copy, and then `None` to release it.
+    fn answer_holder(&mut self, instance: InstanceId, server: ProcessId) {
+        let Some(slot) = self.instances.get_mut(&instance).and_then(|instance| instance.slots.get_mut(&server)) else { return };
+        while let Some(request) = slot.queues.get_mut(&Lane::SERVER).and_then(Queue::pop) {
+            match (request.decode::<Option<Peer>>(), &slot.served) {
+                (Ok(Some(copy)), Some(values)) => {
+                    let queue = QueueId { instance, process: copy.process, lane: Lane::INHERITANCE };
+                    self.links.post(&copy.node, Record::Message { queue, number: None, payload: Payload::clone(values) });
+                }
+                _ => slot.served = None,
+            }
+        }
+        self.tidy(QueueId { instance, process: server, lane: Lane::SERVER });
+    }
+}

@@ -1,0 +1,109 @@
+//! Values as bytes, in the postcard format.
+
+use std::collections::VecDeque;
+use std::fmt;
+
+use bytes::Bytes;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::blob;
+
+/// Bytes that are not what the format allows there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Malformed(pub &'static str);
+
+impl fmt::Display for Malformed {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(self.0)
+    }
+}
+
+impl From<Malformed> for std::io::Error {
+    fn from(malformed: Malformed) -> Self {
+        std::io::Error::new(std::io::ErrorKind::InvalidData, malformed)
+    }
+}
+
+impl std::error::Error for Malformed {}
+
+struct Append<'a>(&'a mut Vec<u8>);
+
+impl postcard::ser_flavors::Flavor for Append<'_> {
+    type Output = ();
+
+    #[inline]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        self.0.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    #[inline]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
+    }
+}
+
+pub(super) fn append<T: Serialize + ?Sized>(
+    value: &T,
+    inline: &mut Vec<u8>,
+    blobs: &mut VecDeque<Bytes>,
+) -> Result<(), Malformed> {
+    blob::with(blobs, || postcard::serialize_with_flavor(value, Append(inline)))
+        .map_err(|_| Malformed("a value cannot be encoded"))
+}
+
+/// Decodes one value from the front of `inline` and `blobs`.
+pub(super) fn take<T: DeserializeOwned>(inline: &mut &[u8], blobs: &mut VecDeque<Bytes>) -> Result<T, Malformed> {
+    let (value, rest) =
+        blob::with(blobs, || postcard::take_from_bytes(inline)).map_err(|_| Malformed("a value cannot be decoded"))?;
+    *inline = rest;
+    Ok(value)
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct Blob(#[serde(with = "blob")] Bytes);
+
+/// An encoded value.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Payload {
+    inline: Blob,
+    blobs: Vec<Blob>,
+}
+
+impl Payload {
+    /// What a queued message costs beyond its bytes.
+    const OVERHEAD: usize = 96;
+
+    pub fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Payload, Malformed> {
+        let (mut inline, mut blobs) = (Vec::with_capacity(128), VecDeque::new());
+        append(value, &mut inline, &mut blobs)?;
+        // Without spare capacity, `Bytes` takes the vector over with no further allocation.
+        Ok(Payload { inline: Blob(inline.into_boxed_slice().into()), blobs: blobs.into_iter().map(Blob).collect() })
+    }
+
+    pub fn decode<T: DeserializeOwned>(self) -> Result<T, Malformed> {
+        let (mut inline, mut blobs) = (&self.inline.0[..], self.blobs.into_iter().map(|blob| blob.0).collect());
+        let value = take(&mut inline, &mut blobs)?;
+        if inline.is_empty() { Ok(value) } else { Err(Malformed("a value is longer than its type")) }
+    }
+
+    /// The string that the value begins with, such as a label.
+    pub fn leading_text(&self) -> Option<&str> {
+        postcard::from_bytes(&self.inline.0).ok()
+    }
+
+    pub fn size(&self) -> usize {
+        self.inline.0.len() + self.blobs.iter().map(|blob| blob.0.len()).sum::<usize>()
+    }
+
+    /// What it counts for in a queue.
+    pub fn weight(&self) -> usize {
+        self.size() + Self::OVERHEAD
+    }
+}

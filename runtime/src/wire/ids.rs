@@ -1,0 +1,123 @@
+//! The identities of replicas, instances, processes, sessions and queues.
+
+use std::fmt;
+use std::hash::{BuildHasher, RandomState};
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+macro_rules! id {
+    ($(#[$doc:meta])* $visibility:vis $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+        $visibility struct $name(#[serde(with = "postcard::fixint::le")] pub(crate) u64);
+    };
+}
+
+id! {
+    /// One run of one replica's binary. A restart makes a new one.
+    pub(crate) NodeId
+}
+id! {
+    /// A process within its instance.
+    pub(crate) ProcessId
+}
+id! {
+    /// One of a process's queues: that for one sender, or for one line.
+    pub(crate) Lane
+}
+id! {
+    /// A session within its instance.
+    pub SessionId
+}
+
+/// Derives an id from two numbers. For a fixed `parent`, different values of `child` never collide.
+pub(crate) fn mix(parent: u64, child: u64) -> u64 {
+    /// The finalizer of SplitMix64, which is a bijection.
+    fn scramble(mut bits: u64) -> u64 {
+        bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        bits ^ (bits >> 31)
+    }
+    scramble(parent.wrapping_add(scramble(child.wrapping_add(0x9e37_79b9_7f4a_7c15))))
+}
+
+fn random() -> u64 {
+    RandomState::new().hash_one(())
+}
+
+impl NodeId {
+    /// Where a process is placed when its role is down and only frames were expected of it.
+    pub const NOWHERE: NodeId = NodeId(0);
+
+    pub fn random() -> Self {
+        NodeId(random().max(1))
+    }
+}
+
+impl Lane {
+    /// The answers of the root to a process that waits at a channel.
+    pub const MEETING: Lane = Lane(0);
+    /// What a server's holder asks of it.
+    pub const SERVER: Lane = Lane(1);
+    /// What a server gives its copy.
+    pub const INHERITANCE: Lane = Lane(2);
+
+    pub fn direct(sender: ProcessId) -> Self {
+        Lane(sender.0)
+    }
+
+    pub fn line(session: SessionId, from: u32, to: u32) -> Self {
+        Lane(mix(session.0, u64::from(from) << 32 | u64::from(to)))
+    }
+}
+
+/// One run of an entry or an `accept`, with all of its processes. It prints as 32 hexadecimal digits.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct InstanceId {
+    #[serde(with = "postcard::fixint::le")]
+    pub(crate) serial: u64,
+    pub(crate) root: NodeId,
+}
+
+impl InstanceId {
+    pub(crate) fn random() -> Self {
+        InstanceId::rooted_at(NodeId::random())
+    }
+
+    pub(crate) fn rooted_at(root: NodeId) -> Self {
+        InstanceId { serial: random(), root }
+    }
+
+    pub(crate) fn root_process(self) -> ProcessId {
+        ProcessId(mix(self.serial, self.root.0))
+    }
+}
+
+impl fmt::Display for InstanceId {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:016x}{:016x}", self.serial, self.root.0)
+    }
+}
+
+impl fmt::Debug for InstanceId {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, formatter)
+    }
+}
+
+impl FromStr for InstanceId {
+    type Err = std::num::ParseIntError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        u128::from_str_radix(text, 16).map(|bits| InstanceId { serial: (bits >> 64) as u64, root: NodeId(bits as u64) })
+    }
+}
+
+/// The correlation set of a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct QueueId {
+    pub instance: InstanceId,
+    pub process: ProcessId,
+    pub lane: Lane,
+}

@@ -1,0 +1,27 @@
+//! What travels on a link, and how it becomes bytes.
+
+mod address;
+mod batch;
+pub mod blob;
+mod codec;
+mod ids;
+mod record;
+
+pub(crate) use address::Address;
+pub use address::{Peer, Peers, PeersIter};
+pub(crate) use batch::{Builder, Decoder, Header, MESSAGE_CEILING, Sealed};
+pub(crate) use codec::{Malformed, Payload};
+pub use ids::{InstanceId, SessionId};
+pub(crate) use ids::{Lane, NodeId, ProcessId, QueueId, mix};
+pub use record::Trace;
+pub(crate) use record::{Count, Hello, Record, Resume, Start, VERSION};
+
+/// Feeds any bytes to the link decoder, in pieces of `step` bytes, and counts the records. It is here to be fuzzed.
+pub fn decode_link(bytes: &[u8], step: usize) -> Option<usize> {
+    let (mut decoder, mut records) = (Decoder::default(), Vec::new());
+    for piece in bytes.chunks(step.max(1)) {
+        decoder.space().extend_from_slice(piece);
+        while decoder.next(&mut records).ok()?.is_some() {}
+    }
+    Some(records.len())
+}
