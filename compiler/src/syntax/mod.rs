@@ -1,6 +1,7 @@
 //! Text to syntax trees.
 
 pub mod ast;
+mod blocks;
 mod call;
 mod lexer;
 pub mod limits;
