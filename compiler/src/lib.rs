@@ -9,5 +9,6 @@ pub mod manifest;
 pub mod model;
 pub mod project;
 pub mod projection;
+pub mod sim;
 pub mod source;
 pub mod syntax;

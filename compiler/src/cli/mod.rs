@@ -6,6 +6,7 @@ mod explain;
 mod output;
 mod report;
 mod schema;
+mod sim;
 
 use clap::Parser;
 use std::process::ExitCode;
@@ -16,6 +17,8 @@ use std::process::ExitCode;
 enum Command {
     /// Report the errors in a project or a file
     Check(check::Arguments),
+    /// Run an entry's projected processes under a seeded scheduler, without building anything
+    Sim(sim::Arguments),
     /// Explain a diagnostic's code, with a wrong and a right program
     Explain(explain::Arguments),
     /// Print the JSON Schema of chorgen.toml
@@ -28,6 +31,7 @@ impl Command {
     fn run(self) -> Outcome {
         match self {
             Command::Check(arguments) => check::run(arguments),
+            Command::Sim(arguments) => sim::run(arguments),
             Command::Explain(arguments) => explain::run(arguments),
             Command::Schema => schema::run(),
             Command::Completions(arguments) => completions::run(arguments),
