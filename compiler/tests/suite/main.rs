@@ -1,4 +1,5 @@
 //! The compiler's integration tests, as one binary with a module for each topic.
 
 mod explain;
+mod generator;
 mod support;

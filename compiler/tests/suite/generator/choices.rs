@@ -174,7 +174,8 @@ impl Generator {
 
     /// Perhaps ends a branch with `break`, `continue` or `return`.
     pub fn exit(&mut self) -> Option<()> {
-        let kept = match self.scope.leaves_loop {
+        let leaves_loop = self.scope.leaves_loop;
+        let kept = match leaves_loop {
             Some(kept) if !self.one_in(3) => {
                 let word = if self.one_in(2) { "break" } else { "continue" };
                 self.uses(word);

@@ -19,7 +19,8 @@ impl Generator {
         }
         let value = self.located(from, ty);
         let variables: Vec<_> = to.iter().map(|&process| (!self.one_in(12)).then(|| self.declare(process, ty))).collect();
-        let target = |(&process, variable): (_, &Option<String>)| format!("{}.{}", self.name(process), variable.as_deref().unwrap_or("_"));
+        let target =
+            |(&process, variable): (_, &Option<String>)| format!("{}.{}", self.name(process), variable.as_deref().unwrap_or("_"));
         let targets: Vec<_> = to.iter().zip(&variables).map(target).collect();
         self.line(format!("{value} -> {}{route};", targets.join(", ")));
         for (&process, variable) in to.iter().zip(variables) {

@@ -24,7 +24,8 @@ impl Generator {
             None => vec![self.single()?],
         };
         for _ in 0..self.below(3) {
-            let others: Vec<_> = self.scope.acquaintances(processes[0]).into_iter().filter(|other| !processes.contains(other)).collect();
+            let others: Vec<_> =
+                self.scope.acquaintances(processes[0]).into_iter().filter(|other| !processes.contains(other)).collect();
             processes.extend(self.pick(others));
         }
         let results = (0..processes.len()).filter(|_| !self.one_in(4)).collect();
@@ -46,7 +47,8 @@ impl Generator {
             wanted.processes[position].role.is_none_or(|role| self.scope.processes[process].role == Some(role))
                 && (0..wanted.listed).all(connected)
         };
-        (processes.len() == wanted.listed && processes.iter().enumerate().all(fits)).then(|| self.call(&signature, &processes, None))
+        (processes.len() == wanted.listed && processes.iter().enumerate().all(fits))
+            .then(|| self.call(&signature, &processes, None))
     }
 
     pub fn generic_call(&mut self) -> Option<()> {
@@ -73,7 +75,12 @@ impl Generator {
         let mut family = Vec::new();
         for _ in 0..cycle.max(1) {
             scope.sessions = Vec::from_iter(session.map(|session| self.session_parameter(session, processes)));
-            family.push(Signature { name: self.item_name("step"), scope: scope.clone(), results: results.clone(), has_hole: false });
+            family.push(Signature {
+                name: self.item_name("step"),
+                scope: scope.clone(),
+                results: results.clone(),
+                has_hole: false,
+            });
         }
         if let Some(inner) = family[0].scope.sessions.first() {
             self.uses("session parameter");
@@ -130,7 +137,9 @@ impl Generator {
             self.statements();
         }
         self.gather(self.scope.listed);
-        (0..self.scope.listed).filter(|process| !signature.results.contains(process)).for_each(|process| self.print_digest(process));
+        (0..self.scope.listed)
+            .filter(|process| !signature.results.contains(process))
+            .for_each(|process| self.print_digest(process));
         if !signature.results.is_empty() {
             self.scope.results = results;
             self.write_return();
@@ -147,9 +156,11 @@ impl Generator {
             Some(role) => format!("{}: {role}", scope.name(process)),
             None => scope.name(process),
         };
-        let session = |own: &Session| format!("{}: {}({})", own.name, self.protocols[own.protocol].name, scope.names(&own.holders));
+        let session =
+            |own: &Session| format!("{}: {}({})", own.name, self.protocols[own.protocol].name, scope.names(&own.holders));
         let seeds = (0..scope.listed).map(|process| format!("seed{process}: Int @ {}", scope.name(process)));
-        let parameters: Vec<_> = (0..scope.listed).map(with_role).chain(scope.sessions.iter().map(session)).chain(seeds).collect();
+        let parameters: Vec<_> =
+            (0..scope.listed).map(with_role).chain(scope.sessions.iter().map(session)).chain(seeds).collect();
         let results: Vec<_> = signature.results.iter().map(|&process| format!("Int @ {}", scope.name(process))).collect();
         let results = if results.is_empty() { String::new() } else { format!(" -> {}", results.join(", ")) };
         format!("proc {}({}, fuel: Int){results} {{", signature.name, parameters.join(", "))
@@ -186,7 +197,8 @@ impl Generator {
         let tail = self.one_in(2);
         let mut fuel = format!("{}.(fuel - 1)", self.name(0));
         // A tail call's results must be at the same processes as the caller's.
-        if wanted.sessions.is_empty() && wanted.listed > 1 && (0..wanted.listed).all(alike) && (!tail || next.results.is_empty()) {
+        if wanted.sessions.is_empty() && wanted.listed > 1 && (0..wanted.listed).all(alike) && (!tail || next.results.is_empty())
+        {
             self.uses("recursion with processes exchanged");
             processes.rotate_left(1);
             self.line(format!("{fuel} -> {}.left{};", self.name(1), self.scope.direct(0, &[1])));
@@ -245,7 +257,8 @@ impl Generator {
     }
 
     fn bindings(&self, signature: &Signature, processes: &[usize]) -> String {
-        let places: Vec<_> = signature.results.iter().map(|&position| format!("{}.part", self.name(processes[position]))).collect();
+        let places: Vec<_> =
+            signature.results.iter().map(|&position| format!("{}.part", self.name(processes[position]))).collect();
         match places.as_slice() {
             [] => String::new(),
             [only] => format!("{only} = "),

@@ -93,7 +93,9 @@ impl Generator {
     /// The sessions that may take a step here, and whose holders are all active.
     fn open_sessions(&self) -> Vec<usize> {
         let is_open = |session: &Session| {
-            !session.frozen && !self.closed.contains(&session.name) && session.holders.iter().all(|&holder| self.scope.processes[holder].active)
+            !session.frozen
+                && !self.closed.contains(&session.name)
+                && session.holders.iter().all(|&holder| self.scope.processes[holder].active)
         };
         (0..self.scope.sessions.len()).filter(|&session| is_open(&self.scope.sessions[session])).collect()
     }
@@ -156,7 +158,13 @@ impl Generator {
         let declared = !self.one_in(4);
         let protocol = self.new_protocol(running.len() + new, declared);
         let channel = by_channel.then(|| self.new_channel(protocol));
-        self.uses(if channel.is_some() { "channel" } else if declared { "invitation" } else { "inferred protocol" });
+        self.uses(if channel.is_some() {
+            "channel"
+        } else if declared {
+            "invitation"
+        } else {
+            "inferred protocol"
+        });
         let session = self.start(protocol, &running, new, channel.as_deref());
         self.random_step(session);
         Some(())

@@ -114,7 +114,8 @@ impl Generator {
 
     /// At one of the entry's own processes, so that no other can get there first.
     pub fn fail(&mut self) -> Option<()> {
-        let process = self.single().filter(|&process| self.may_fail && !self.scope.in_procedure && process < self.scope.listed)?;
+        let process =
+            self.single().filter(|&process| self.may_fail && !self.scope.in_procedure && process < self.scope.listed)?;
         self.may_fail = false;
         self.write_undo(process);
         let (condition, name) = (self.condition(process), self.name(process));
