@@ -9,12 +9,13 @@ use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
+use foldhash::HashMap;
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use super::{Node, Stream};
 use crate::link::{ConnectionId, Resumed};
-use crate::state::{Effect, Outlet, lock};
-use crate::wire::{Address, Builder, Decoder, Header, Malformed, Record};
+use crate::state::{Effect, Outlet, Remote, lock};
+use crate::wire::{Address, Builder, Decoder, Header, Malformed, NodeId, Record};
 
 /// After this many reads in a row, the task writes and lets others run.
 const READS_IN_A_ROW: usize = 8;
@@ -46,7 +47,8 @@ impl Node {
     pub(super) async fn shake_hands(&self, mut stream: Box<dyn Stream>, read: &[u8], role: Option<&str>) -> io::Result<Greeted> {
         let mut decoder = Decoder::default();
         decoder.space().extend_from_slice(read);
-        let (id, hello) = self.with(|state| (state.links.next_serial(), state.hello()));
+        let opening = self.with(|state| (!state.links.is_leaving()).then(|| (state.links.next_serial(), state.hello())));
+        let (id, hello) = opening.ok_or_else(|| io::Error::other("this replica is exiting"))?;
         write_record(&mut stream, &hello).await?;
         let Record::Hello(hello) = read_record(&mut stream, &mut decoder).await? else {
             return Err(Malformed("it did not say hello").into());
@@ -63,10 +65,7 @@ impl Node {
         };
         let resumed = self.with(|state| state.resume(id, far.id, resume, &mut decoder));
         match resumed {
-            Resumed::Up => {
-                let socket = Mutex::new(Socket { stream, out: VecDeque::new(), unflushed: false, task: Waker::noop().clone() });
-                self.spawn(Arc::new(Connection { node: self.clone(), id, far: far.clone(), socket }).run(decoder));
-            }
+            Resumed::Up => Connection::start(self, id, far.clone(), stream, decoder),
             Resumed::Refused(Some(answer)) => write_record(&mut stream, &Record::Resume(answer)).await?,
             Resumed::Refused(None) | Resumed::Forgotten => {}
         }
@@ -144,17 +143,22 @@ impl Socket {
     }
 }
 
-fn replaced() -> io::Error {
-    io::Error::other("the link no longer uses the connection")
-}
-
 impl Connection {
+    /// It is an outlet at once, since a long computation may come before its task's first turn.
+    fn start(node: &Node, id: ConnectionId, far: Address, stream: Box<dyn Stream>, decoder: Decoder) {
+        let socket = Mutex::new(Socket { stream, out: VecDeque::new(), unflushed: false, task: Waker::noop().clone() });
+        let connection = Arc::new(Connection { node: node.clone(), id, far, socket });
+        let outlet = Arc::downgrade(&connection) as Weak<dyn Outlet>;
+        _ = node.with(|state| connection.remote(&mut state.links.remotes).map(|remote| remote.outlet = Some(outlet)));
+        node.spawn(connection.run(decoder));
+    }
+
+    fn remote<'a>(&self, remotes: &'a mut HashMap<NodeId, Remote>) -> io::Result<&'a mut Remote> {
+        let remote = remotes.get_mut(&self.far.id).filter(|remote| remote.link.uses(self.id));
+        remote.ok_or_else(|| io::Error::other("the link no longer uses the connection"))
+    }
+
     async fn run(self: Arc<Self>, mut decoder: Decoder) {
-        let outlet = Arc::downgrade(&self) as Weak<dyn Outlet>;
-        self.node.with(|state| {
-            let remote = state.links.remotes.get_mut(&self.far.id).filter(|remote| remote.link.uses(self.id));
-            remote.into_iter().for_each(|remote| remote.outlet = Some(outlet.clone()));
-        });
         let task = poll_fn(|context| Poll::Ready(context.waker().clone())).await;
         lock(&self.socket).task = task;
         let mut records = Vec::new();
@@ -193,8 +197,7 @@ impl Connection {
 
     fn deliver(&self, header: Header, records: &mut Vec<Record>) -> io::Result<()> {
         self.node.with(|state| {
-            let remote =
-                state.links.remotes.get_mut(&self.far.id).filter(|remote| remote.link.uses(self.id)).ok_or_else(replaced)?;
+            let remote = self.remote(&mut state.links.remotes)?;
             remote.link.receive(header)?;
             if !remote.link.is_congested() {
                 remote.unblock();
@@ -210,9 +213,10 @@ impl Connection {
     fn write(&self, socket: &mut Socket, context: &mut Context<'_>, read: usize) -> io::Result<()> {
         let free = socket.poll_write(context)?.is_ready();
         self.node.with(|state| {
-            let remote =
-                state.links.remotes.get_mut(&self.far.id).filter(|remote| remote.link.uses(self.id)).ok_or_else(replaced)?;
-            remote.task.get_or_insert_with(|| context.waker().clone());
+            let remote = self.remote(&mut state.links.remotes)?;
+            if !remote.task.as_ref().is_some_and(|task| task.will_wake(context.waker())) {
+                remote.task = Some(context.waker().clone());
+            }
             if read > 0 {
                 remote.link.hear(state.links.now);
                 state.counters.bytes_received += read as u64;

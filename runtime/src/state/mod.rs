@@ -29,7 +29,7 @@ use instance::Instance;
 use ledger::Ledger;
 pub(crate) use ledger::Verdict;
 pub(crate) use lines::Handover;
-pub(crate) use links::{Links, Outlet};
+pub(crate) use links::{Links, Outlet, Remote};
 pub(crate) use queue::Route;
 pub(crate) use replicas::{Choice, Target};
 pub use vitals::Waiting;

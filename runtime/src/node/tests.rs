@@ -1,1 +1,0 @@
-//! Whole replicas over real sockets.

@@ -1,0 +1,9 @@
+//! Whole replicas over real sockets, with routines written as the compiler would write them.
+
+mod cluster;
+mod failures;
+mod faults;
+mod frames;
+mod processes;
+mod replicas;
+mod sessions;
