@@ -3,6 +3,9 @@
 use serde::Deserialize;
 use serde_json::error::Category;
 
+/// The byte-order mark of UTF-8.
+pub(crate) const MARK: &[u8] = b"\xEF\xBB\xBF";
+
 /// Why JSON text is not a value of the wanted type.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Invalid {
@@ -75,6 +78,11 @@ pub(crate) fn excerpt(text: &str) -> String {
         (Some((head, _)), Some((tail, _))) if head < tail => format!("{}…{}", &text[..head], &text[tail..]),
         _ => text.to_owned(),
     }
+}
+
+/// The text after any byte-order mark.
+pub(crate) fn without_mark(text: &[u8]) -> &[u8] {
+    text.strip_prefix(MARK).unwrap_or(text)
 }
 
 /// Whether lists and objects nest no deeper than `limit`.

@@ -1,22 +1,37 @@
 //! The runtime of the services that `chorgen` generates.
+//!
+//! A role's `main` runs a [`Service`], its Rust methods take a [`Context`] and give a [`Result`], and its tests use
+//! [`testing::System`]. The rest is for generated code.
 
+mod answer;
+mod client;
 mod context;
 #[doc(hidden)]
 pub mod description;
 mod failure;
+mod inputs;
 #[doc(hidden)]
 pub mod internal;
 mod json;
 mod link;
 mod node;
+mod observe;
 mod outside;
 mod process;
+mod request;
+mod server;
+mod service;
 mod settings;
 mod state;
+mod store;
+mod tls;
 mod wire;
 
 pub use context::{Context, Error, Result};
 pub use outside::Channel;
+pub use service::{Service, testing};
 #[doc(hidden)]
 pub use settings::Limits;
 pub use wire::InstanceId;
+#[doc(no_inline)]
+pub use {axum, serde_json, tokio, tracing};

@@ -1,0 +1,99 @@
+//! Requests that a role makes over HTTP. None follows a redirect or a proxy variable, and every answer is bounded.
+
+use crate::answer::JSON;
+use crate::tls::Tls;
+use bytes::Bytes;
+use http::StatusCode;
+use http::header::CONTENT_TYPE;
+use std::sync::OnceLock;
+use std::time::Duration;
+
+/// Whose certificates a client believes.
+#[derive(Clone, Copy)]
+pub(crate) enum Trust {
+    /// The system's authorities, and the deployment's.
+    Public,
+    /// The deployment's authority, for another replica.
+    Deployment,
+    /// Anyone's, for a role that calls its own port.
+    Own,
+}
+
+pub(crate) struct Client {
+    tls: Tls,
+    trust: Trust,
+    connect_timeout: Duration,
+    /// Most roles never make a request, and reading the system's certificates takes time and memory.
+    built: OnceLock<Result<reqwest::Client, String>>,
+}
+
+pub(crate) struct Reply {
+    pub status: StatusCode,
+    pub body: Bytes,
+}
+
+/// A request that got no whole answer. Its text has no URL, since a session's is a secret.
+pub(crate) struct Unanswered {
+    /// Whether the server may have seen the request.
+    pub sent: bool,
+    /// Whether asking again could help.
+    pub passing: bool,
+    pub reason: String,
+}
+
+impl Client {
+    pub(crate) fn new(tls: &Tls, trust: Trust, connect_timeout: Duration) -> Client {
+        Client { tls: tls.clone(), trust, connect_timeout, built: OnceLock::new() }
+    }
+
+    /// Sends the request that `prepare` makes, and reads an answer of at most `limit` bytes.
+    pub(crate) async fn send(
+        &self,
+        limit: usize,
+        prepare: impl FnOnce(&reqwest::Client) -> reqwest::RequestBuilder,
+    ) -> Result<Reply, Unanswered> {
+        let built = self.built.get_or_init(|| {
+            let builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
+            let builder = builder.connect_timeout(self.connect_timeout).pool_idle_timeout(Duration::from_secs(4));
+            self.tls.secure(builder, self.trust)?.build().map_err(|error| causes(&error))
+        });
+        let client = built.as_ref().map_err(|reason| Unanswered { sent: false, passing: false, reason: reason.clone() })?;
+        let mut response = prepare(client).send().await?;
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await? {
+            if body.len() + chunk.len() > limit {
+                return Err(Unanswered { sent: true, passing: false, reason: format!("its answer is above {limit} bytes") });
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(Reply { status: response.status(), body: body.into() })
+    }
+}
+
+pub(crate) fn post_json(client: &reqwest::Client, url: &str, body: impl Into<reqwest::Body>) -> reqwest::RequestBuilder {
+    client.post(url).header(CONTENT_TYPE, JSON).body(body)
+}
+
+impl From<reqwest::Error> for Unanswered {
+    fn from(error: reqwest::Error) -> Unanswered {
+        let (sent, passing) = (!error.is_connect() && !error.is_builder(), !error.is_builder());
+        Unanswered { sent, passing, reason: causes(&error.without_url()) }
+    }
+}
+
+/// An error with its chain of causes.
+pub(crate) fn causes(error: &dyn std::error::Error) -> String {
+    let chain = std::iter::successors(Some(error), |error| error.source());
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}
+
+impl Reply {
+    /// The status, with the problem's detail if there is one.
+    pub(crate) fn describe(&self) -> String {
+        let problem: serde_json::Value = serde_json::from_slice(&self.body).unwrap_or_default();
+        match problem["detail"].as_str() {
+            Some(detail) => format!("{}: {}", self.status, crate::json::excerpt(detail)),
+            None => self.status.to_string(),
+        }
+    }
+}

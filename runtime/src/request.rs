@@ -1,0 +1,25 @@
+//! Reads the parts of a request that several kinds of route need.
+
+use crate::json::{self, Invalid};
+use http::request::Parts;
+use serde::Deserialize;
+use std::borrow::Cow;
+
+pub(crate) fn query<'a>(request: &'a Parts, name: &str) -> Option<Cow<'a, str>> {
+    url::form_urlencoded::parse(request.uri.query()?.as_bytes()).find(|(given, _)| given == name).map(|(_, value)| value)
+}
+
+/// Parses a body that must be an object. Serde alone would also fill a struct from a list.
+pub(crate) fn object<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Invalid> {
+    if body.trim_ascii_start().first() != Some(&b'{') {
+        json::parse::<serde::de::IgnoredAny>(body)?;
+        return Err(Invalid::new("", "the body must be a JSON object"));
+    }
+    json::parse(body)
+}
+
+/// The number that the last segment of a URL spells in 32 hexadecimal digits.
+pub(crate) fn hex_segment(path: &str) -> Option<u128> {
+    let digits = path.rsplit('/').next().filter(|digits| digits.len() == 32 && !digits.starts_with('+'))?;
+    u128::from_str_radix(digits, 16).ok()
+}

@@ -1,0 +1,150 @@
+//! One running replica of a role: puts its parts together, and takes them down in order.
+
+use super::Service;
+use crate::client::{Client, Trust};
+use crate::inputs::Claims;
+use crate::internal::{Config, Node};
+use crate::outside::{Installed, Outside};
+use crate::server::{Connections, Routes, Server, listen};
+use crate::settings::Settings;
+use crate::store::Store;
+use crate::tls::Tls;
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs, UdpSocket};
+use std::sync::Arc;
+use std::time::Duration;
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::task::JoinSet;
+
+/// How long each of the last steps of a shutdown may take.
+const LAST_STEP: Duration = Duration::from_secs(1);
+
+/// Dropping it stops the replica at once.
+pub(super) struct Replica {
+    server: Arc<Server>,
+    tasks: JoinSet<()>,
+    #[cfg(feature = "otlp")]
+    exporter: Option<Arc<crate::observe::otlp::Exporter>>,
+}
+
+pub(super) fn bind(address: SocketAddr) -> Result<TcpListener, String> {
+    let bound = (if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }).and_then(|socket| {
+        socket.set_reuseaddr(cfg!(unix))?;
+        socket.bind(address)?;
+        socket.listen(8192)
+    });
+    bound.map_err(|error| format!("cannot listen on {address}: {error}; CHORGEN_LISTEN sets another address"))
+}
+
+/// The address from which this machine reaches its peers. Connecting a UDP socket only picks a route, and sends nothing.
+fn own_address(settings: &Settings) -> Option<IpAddr> {
+    let peers = settings.peers.iter().flatten().filter_map(|url| url::Url::parse(url).ok()?.socket_addrs(|| None).ok()).flatten();
+    // An address reserved for documentation stands for "anywhere else", when no peer's name resolves yet.
+    let elsewhere = ["192.0.2.1:9", "[2001:db8::1]:9"].into_iter().flat_map(ToSocketAddrs::to_socket_addrs).flatten();
+    let mut targets = peers.chain(elsewhere).filter(|target| target.is_ipv4() || settings.listen.is_ipv6());
+    targets.find_map(|target| {
+        let socket = UdpSocket::bind(if target.is_ipv4() { "0.0.0.0:0" } else { "[::]:0" }).ok()?;
+        socket.connect(target).ok()?;
+        socket.local_addr().ok().map(|own| own.ip()).filter(|own| !own.is_loopback())
+    })
+}
+
+fn own_url(settings: &Settings, mut bound: SocketAddr) -> String {
+    settings.advertise.clone().unwrap_or_else(|| {
+        if bound.ip().is_unspecified() {
+            bound.set_ip(own_address(settings).unwrap_or(std::net::Ipv4Addr::LOCALHOST.into()));
+        }
+        format!("{}://{bound}", settings.scheme())
+    })
+}
+
+impl Replica {
+    pub(super) async fn start(service: Service, settings: Settings, listener: TcpListener) -> Result<Replica, String> {
+        let Service { project, role, openapi, code, keeps_headers, entries, inputs, acceptors, custom } = service;
+        let (name, limits, tls) = (project.roles[role].name, settings.limits, Tls::load(&settings)?);
+        let bound = listener.local_addr().map_err(|error| error.to_string())?;
+        let url = own_url(&settings, bound);
+        let client = |trust| Client::new(&tls, trust, limits.peer_timeout / 2);
+        let store = Store::open(&settings, &tls, format!("{}/{name}", project.name), &url).await?;
+        let mut tasks = JoinSet::new();
+        if let Some(store) = &store {
+            tasks.spawn(store.clone().run());
+        }
+
+        let config = Config {
+            advertise: Some(url.clone()),
+            peers: project.roles.iter().map(|role| role.name.to_owned()).zip(settings.peers.iter().cloned()).collect(),
+            token: settings.token.as_ref().map(|token| token.reveal().to_owned()),
+            tls: tls.for_links(),
+            limits,
+            observer: None,
+        };
+        #[cfg(feature = "otlp")]
+        let exporter =
+            settings.otlp.as_ref().map(|url| crate::observe::otlp::Exporter::new(url, client(Trust::Public), project, name));
+        #[cfg(feature = "otlp")]
+        let config = match exporter.clone() {
+            Some(exporter) => {
+                tasks.spawn(exporter.clone().run());
+                Config { observer: Some(Arc::new(move |process| exporter.observe(process))), ..config }
+            }
+            None => config,
+        };
+        let node = Node::new(code, config);
+        let claims = Arc::new(Claims::new(inputs.clone(), limits, store.clone()));
+        let outside = Arc::new(Outside::new(project, &settings, client(Trust::Public), url.clone()));
+        node.set_extension(claims.clone());
+        node.set_extension(Arc::new(Installed(Some(outside.clone()))));
+
+        let server = Arc::new(Server {
+            project,
+            role,
+            openapi,
+            keeps_headers,
+            node,
+            routes: Routes::new(project, entries, &inputs, acceptors),
+            custom: Default::default(),
+            connections: Connections::new(&limits),
+            bodies: Default::default(),
+            calls: Default::default(),
+            claims,
+            outside,
+            store,
+            replicas: client(Trust::Deployment),
+            tls,
+            settings,
+        });
+        if let Some(custom) = custom {
+            custom.install(&server);
+        }
+        tasks.spawn(listen(server.clone(), listener));
+        tracing::info!(role = name, listen = %bound, url, "listening");
+        Ok(Replica {
+            server,
+            tasks,
+            #[cfg(feature = "otlp")]
+            exporter,
+        })
+    }
+
+    /// The port stays open throughout: running instances still need their links, inputs and outsiders.
+    pub(super) async fn drain(&self) {
+        let server = &self.server;
+        server.node.drain(server.settings.limits.grace).await;
+        let _ = tokio::time::timeout(2 * LAST_STEP, server.outside.settle()).await;
+        let _ = tokio::time::timeout(LAST_STEP, server.connections.close()).await;
+        if let Some(store) = &server.store {
+            let _ = tokio::time::timeout(LAST_STEP, store.close()).await;
+        }
+        #[cfg(feature = "otlp")]
+        if let Some(exporter) = &self.exporter {
+            let _ = tokio::time::timeout(LAST_STEP, exporter.flush()).await;
+        }
+    }
+}
+
+impl Drop for Replica {
+    fn drop(&mut self) {
+        self.tasks.abort_all();
+        self.server.node.stop();
+    }
+}

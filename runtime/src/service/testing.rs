@@ -1,0 +1,186 @@
+//! Runs a project's roles in one process, on free ports, for tests. Any role can be given fake logic.
+
+use super::Service;
+use super::replica::{Replica, bind};
+use crate::client::{Client, Trust, post_json};
+use crate::settings::{Secret, Settings, Values};
+use crate::tls::Tls;
+use serde_json::Value;
+use std::time::Duration;
+
+pub use serde_json::json;
+
+/// Running roles that talk to each other over loopback. Dropping it stops them at once.
+pub struct System {
+    members: Vec<Member>,
+}
+
+struct Member {
+    role: &'static str,
+    url: String,
+    /// The names of its entries and inputs.
+    routes: Vec<&'static str>,
+    token: Option<Secret>,
+    client: Client,
+    replica: Replica,
+}
+
+/// Sets up a [`System`]. It reads none of this process's variables.
+#[derive(Default)]
+#[must_use = "no role runs until `start` is awaited"]
+pub struct Builder {
+    services: Vec<Service>,
+    /// A role, or none for all; a variable; its value.
+    settings: Vec<(Option<String>, String, String)>,
+}
+
+/// A call that was not answered with success, or a system that could not start.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Error {
+    /// The HTTP status, or 0 if there was no answer.
+    pub status: u16,
+    /// The problem document. It has `detail`, and for a failed instance `role` and `source`.
+    pub problem: Value,
+}
+
+impl Error {
+    fn unanswered(detail: String) -> Error {
+        Error { status: 0, problem: json!({"detail": detail}) }
+    }
+}
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{} {}", self.status, self.problem)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl Builder {
+    /// Adds a role. Adding one twice makes two replicas. Roles of several projects find each other's channels.
+    pub fn service(mut self, service: Service) -> Builder {
+        self.services.push(service);
+        self
+    }
+
+    /// Gives every role a setting, by the name of its variable.
+    pub fn set(mut self, variable: &str, value: &str) -> Builder {
+        self.settings.push((None, variable.into(), value.into()));
+        self
+    }
+
+    /// Gives one role a setting.
+    pub fn set_for(mut self, role: &str, variable: &str, value: &str) -> Builder {
+        self.settings.push((Some(role.into()), variable.into(), value.into()));
+        self
+    }
+
+    /// Starts the roles on the current tokio runtime.
+    pub async fn start(self) -> Result<System, Error> {
+        self.launch().await.map_err(Error::unanswered)
+    }
+
+    async fn launch(self) -> Result<System, String> {
+        let listeners = self.services.iter().map(|_| bind(([127, 0, 0, 1], 0).into())).collect::<Result<Vec<_>, _>>()?;
+        let addresses: Vec<_> = listeners.iter().flat_map(|listener| listener.local_addr()).collect();
+        let values: Vec<_> = self.services.iter().map(|service| self.values(service, &addresses)).collect();
+        let mut members = Vec::new();
+        for (((service, listener), values), address) in self.services.into_iter().zip(listeners).zip(values).zip(addresses) {
+            let (project, settings) = (service.project, Settings::new(service.project, service.role, &values)?);
+            let entries = service.entries.iter().map(|entry| project.roots[entry.root].name);
+            members.push(Member {
+                role: project.roles[service.role].name,
+                url: format!("{}://{address}", settings.scheme()),
+                routes: entries.chain(service.inputs.iter().map(|input| input.name)).collect(),
+                token: settings.api_token.clone(),
+                client: Client::new(&Tls::load(&settings)?, Trust::Own, Duration::from_secs(30)),
+                replica: Replica::start(service, settings, listener).await?,
+            });
+        }
+        Ok(System { members })
+    }
+
+    fn values(&self, service: &Service, addresses: &[std::net::SocketAddr]) -> Values {
+        let urls = |wanted: &dyn Fn(&Service) -> bool| {
+            let found = self.services.iter().zip(addresses).filter(|(other, _)| wanted(other));
+            found.map(|(_, address)| format!("http://{address}")).collect::<Vec<_>>().join(",")
+        };
+        let (project, mut values) = (service.project, Values::new());
+        for (position, role) in project.roles.iter().enumerate() {
+            let urls = urls(&|other| other.project.name == project.name && other.role == position);
+            // A role that was left out must not be looked for at its default port, where a real one may run.
+            values.insert(
+                format!("CHORGEN_PEER_{}", role.variable),
+                if urls.is_empty() { "http://127.0.0.1:0".into() } else { urls },
+            );
+        }
+        for channel in project.channels {
+            let serves = |other: &Service| other.acceptors.iter().any(|acceptor| acceptor.accept.channel == channel.name);
+            values.insert(
+                format!("CHORGEN_CHANNEL_{}", channel.variable),
+                urls(&|other| other.project.name != project.name && serves(other)),
+            );
+        }
+        let own =
+            self.settings.iter().filter(|(role, ..)| role.as_ref().is_none_or(|role| role == project.roles[service.role].name));
+        values.extend(own.map(|(_, variable, value)| (variable.clone(), value.clone())));
+        values
+    }
+}
+
+impl System {
+    /// Starts these roles with default settings.
+    pub async fn start(services: impl IntoIterator<Item = Service>) -> Result<System, Error> {
+        services.into_iter().fold(System::builder(), Builder::service).start().await
+    }
+
+    /// For a system that needs settings.
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+
+    /// Calls an entry with its arguments as an object, and gives its result.
+    pub async fn call(&self, entry: &str, arguments: Value) -> Result<Value, Error> {
+        let member = self.members.iter().find(|member| member.routes.contains(&entry));
+        let member = member.ok_or_else(|| Error::unanswered(format!("no running role has the route `{entry}`")))?;
+        let reply = member.client.send(usize::MAX, |client| {
+            let request = post_json(client, &format!("{}/{entry}", member.url), arguments.to_string());
+            member.token.iter().fold(request, |request, token| request.bearer_auth(token.reveal()))
+        });
+        let reply = reply.await.map_err(|unanswered| Error::unanswered(unanswered.reason))?;
+        let body = crate::json::parse(&reply.body).unwrap_or_default();
+        if reply.status.is_success() { Ok(body) } else { Err(Error { status: reply.status.as_u16(), problem: body }) }
+    }
+
+    /// Posts to an input. A test seldom knows when the value is claimed, so this repeats a 404 for five seconds.
+    pub async fn input(&self, input: &str, body: Value) -> Result<(), Error> {
+        let given_up = tokio::time::Instant::now() + Duration::from_secs(5);
+        loop {
+            match self.call(input, body.clone()).await {
+                Err(error) if error.status == 404 && tokio::time::Instant::now() < given_up => {}
+                outcome => return outcome.map(drop),
+            }
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    }
+
+    /// The URL of the role's first replica, without a slash at its end.
+    ///
+    /// # Panics
+    ///
+    /// If the role is not running.
+    pub fn url(&self, role: &str) -> String {
+        self.urls(role).into_iter().next().unwrap_or_else(|| panic!("no role `{role}` is running"))
+    }
+
+    /// The URLs of all the role's replicas.
+    pub fn urls(&self, role: &str) -> Vec<String> {
+        self.members.iter().filter(|member| member.role == role).map(|member| member.url.clone()).collect()
+    }
+
+    /// Drains every role, as SIGTERM would.
+    pub async fn stop(self) {
+        futures_util::future::join_all(self.members.iter().map(|member| member.replica.drain())).await;
+    }
+}
