@@ -131,6 +131,11 @@ impl Link {
         self.retained.is_empty() && (!self.open_is_reliable || self.open.size() == 0)
     }
 
+    /// Whether an acknowledgement is overdue, so that new work had better go elsewhere.
+    pub fn is_slow(&self, now: Duration) -> bool {
+        !self.retained.is_empty() && self.silence(now) >= self.timeout / 20
+    }
+
     pub fn silence(&self, now: Duration) -> Duration {
         now.saturating_sub(self.heard)
     }

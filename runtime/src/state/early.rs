@@ -3,7 +3,7 @@
 //! A message can overtake its receiver's start, if they come from different replicas. It looks just like one that comes
 //! after its instance is over, so it waits only so long and within a bound.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use super::State;
@@ -29,6 +29,8 @@ struct Entry {
 pub(super) struct Early {
     entries: BTreeMap<Ticket, Entry>,
     bytes: usize,
+    /// When instances with nothing but early mail here came to be so.
+    pub strangers: VecDeque<(Duration, InstanceId)>,
 }
 
 impl Early {
@@ -54,7 +56,10 @@ impl State {
         if id.root == self.links.me.id && !self.ledgers.contains_key(&id) {
             return None;
         }
-        let instance = self.instances.entry(id).or_default();
+        let instance = self.instances.entry(id).or_insert_with(|| {
+            self.early.strangers.push_back((self.links.now, id));
+            Box::default()
+        });
         if !matches!(instance.stage, Stage::Awaited | Stage::Running) {
             return None;
         }
@@ -72,6 +77,18 @@ impl State {
             self.early.entries.insert(*ticket, entry);
         }
         Some(slot)
+    }
+
+    /// Asks roots about mail that is still unclaimed, since most of that is late.
+    pub(super) fn inquire(&mut self) {
+        while let Some(&(since, instance)) = self.early.strangers.front()
+            && since + self.limits.peer_timeout / 100 <= self.links.now
+        {
+            self.early.strangers.pop_front();
+            if self.instances.get(&instance).is_some_and(|instance| instance.stage == Stage::Awaited) {
+                self.links.post_if_linked(instance.root, Record::Inquire { instance });
+            }
+        }
     }
 
     /// Drops what has waited too long, then what has waited longest while there is too much.

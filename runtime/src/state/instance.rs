@@ -142,6 +142,10 @@ impl State {
             return;
         }
         let root = start.root.take().unwrap_or_else(|| from.clone());
+        let slot = self.instances.get(&id).and_then(|instance| instance.slots.get(&start.process));
+        if root.id != id.root || slot.is_some_and(|slot| !matches!(slot.life, Life::Early(_))) {
+            return tracing::warn!(instance = %id, peer = %from.role, "ignored a start that no choreography sends");
+        }
         let listing = self.catalog.routines.get(&start.routine).filter(|_| self.catalog.entries.contains(&start.entry));
         let refusal = match listing {
             None => Some("this replica runs another version of the entry".to_owned()),
@@ -279,6 +283,7 @@ impl State {
                 self.instances.remove(&id);
             } else {
                 *instance.as_mut() = Instance { slots: std::mem::take(&mut instance.slots), ..Instance::default() };
+                self.early.strangers.push_back((self.links.now, id));
             }
         }
     }

@@ -182,11 +182,17 @@ impl State {
         self.review(id);
     }
 
-    pub(super) fn on_joined(&mut self, from: &Address, id: InstanceId, launcher: &Address) {
-        let Some(ledger) = self.ledgers.get_mut(&id) else {
+    /// Tells `from` if the instance is over. Had it succeeded, a replica that holds anything would have heard by now.
+    pub(super) fn turn_away(&mut self, from: &Address, instance: InstanceId) {
+        if !self.ledgers.contains_key(&instance) {
             let failure = Box::new(Failure::new(Cause::Failed, &self.links.me.role, "", "the instance is over"));
-            return self.links.post(from, Record::Conclude { instance: id, failure: Some(failure) });
-        };
+            self.links.post(from, Record::Conclude { instance, failure: Some(failure) });
+        }
+    }
+
+    pub(super) fn on_joined(&mut self, from: &Address, id: InstanceId, launcher: &Address) {
+        self.turn_away(from, id);
+        let Some(ledger) = self.ledgers.get_mut(&id) else { return };
         ledger.row(from);
         ledger.bring_up_to_date(id, from, &mut self.links);
         let row = ledger.row(launcher);

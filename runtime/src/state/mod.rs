@@ -169,6 +169,8 @@ impl State {
             Record::Unreachable { instance, node } => self.on_unreachable(instance, node),
             Record::CompensationFailed { instance, failure } => self.on_compensation_failed(instance, *failure),
             Record::Concluded { instance } => self.on_concluded(from.id, instance),
+            Record::Inquire { instance } => self.turn_away(from, instance),
+            Record::Gone { instance, .. } | Record::Conclude { instance, .. } if instance.root != from.id => {}
             Record::Gone { instance, node } => self.on_gone(instance, node),
             Record::Conclude { instance, failure } => self.on_conclude(instance, failure),
         }
@@ -194,6 +196,7 @@ impl State {
         }
         lost.into_iter().for_each(|node| self.lose(node, "it has been silent or out of reach for too long"));
         self.confirm_drains();
+        self.inquire();
         self.expire_early();
         self.ring_alarms();
     }

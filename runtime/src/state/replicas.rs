@@ -135,6 +135,8 @@ impl State {
                 };
                 last_resort = last_resort.or(involved.then(|| remote.address.clone()));
                 draining = true;
+            } else if remote.link.is_slow(self.links.now) {
+                last_resort = Some(remote.address.clone());
             } else {
                 return Choice::Replica(remote.address.clone());
             }

@@ -112,6 +112,10 @@ pub(crate) enum Record {
         instance: InstanceId,
         failure: Box<Failure>,
     },
+    /// The sender has mail for the instance and no process of it. The root concludes it there if it is over.
+    Inquire {
+        instance: InstanceId,
+    },
     /// Answers a `Conclude`: nothing of the instance is left at the sender.
     Concluded {
         instance: InstanceId,

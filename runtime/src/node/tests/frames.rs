@@ -61,6 +61,21 @@ async fn counters_do_not_pile_up_in_a_loop_that_spawns() {
 }
 
 #[tokio::test]
+async fn attempts_that_come_after_their_process_has_ended_do_not_stay() {
+    let limits = Limits { peer_timeout: Duration::from_secs(400), ..Limits::DEFAULT };
+    let (_cluster, [a, b]) = Cluster::of([role("A"), worker("B")], limits).await;
+    let call = start(&a, async |process| {
+        let worker = spawn(&process, "B", 0, ()).await?;
+        process.send(&worker, "", &1_i64, AT).await?;
+        process.receive::<i64>(&worker, AT).await?;
+        process.try_send(&process.send_end(&worker), &(), AT).await
+    });
+    call.await.unwrap();
+    eventually("the attempt has come", || b.counters().early_messages == 1).await;
+    assert_nothing_stays(&[&a, &b]).await;
+}
+
+#[tokio::test]
 async fn a_role_that_is_down_only_makes_frames_fail() {
     let cluster = Cluster::plan(&["A", "B"], Limits { peer_timeout: Duration::from_secs(3_600), ..Limits::DEFAULT }).await;
     let a = cluster.boot(0, role("A"));

@@ -1,5 +1,6 @@
 //! Whole replicas over real sockets, with routines written as the compiler would write them.
 
+mod chaos;
 mod cluster;
 mod failures;
 mod faults;
