@@ -22,13 +22,20 @@ pub(crate) struct Custom {
     pub layers: Vec<Layer>,
 }
 
+impl Server {
+    /// Answers at one of the routes for callers, for a request that does not come straight from a connection.
+    pub(crate) async fn answer_any(self: &Arc<Self>, request: axum::extract::Request) -> crate::answer::Response {
+        let (request, body) = request.into_parts();
+        self.answer_caller(request, Either::Right(body)).await
+    }
+}
+
 impl Custom {
     pub(crate) fn install(self, server: &Arc<Server>) {
         let weak = Arc::downgrade(server);
         let generated = move |request: axum::extract::Request| async move {
-            let (request, body) = request.into_parts();
             let response = match weak.upgrade() {
-                Some(server) => server.answer_caller(request, Either::Right(body)).await,
+                Some(server) => server.answer_any(request).await,
                 None => Problem::unavailable("this replica has stopped").into_response(),
             };
             response.map(axum::body::Body::from).into_response()

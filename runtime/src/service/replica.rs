@@ -20,7 +20,7 @@ const LAST_STEP: Duration = Duration::from_secs(1);
 
 /// Dropping it stops the replica at once.
 pub(super) struct Replica {
-    server: Arc<Server>,
+    pub server: Arc<Server>,
     tasks: JoinSet<()>,
     #[cfg(feature = "otlp")]
     exporter: Option<Arc<crate::observe::otlp::Exporter>>,

@@ -179,6 +179,12 @@ impl System {
         self.members.iter().filter(|member| member.role == role).map(|member| member.url.clone()).collect()
     }
 
+    /// Answers a request at the first role, without a socket. It is for fuzzing.
+    #[doc(hidden)]
+    pub async fn answer(&self, request: http::Request<Vec<u8>>) -> http::Response<bytes::Bytes> {
+        self.members[0].replica.server.answer_any(request.map(axum::body::Body::from)).await
+    }
+
     /// Drains every role, as SIGTERM would.
     pub async fn stop(self) {
         futures_util::future::join_all(self.members.iter().map(|member| member.replica.drain())).await;

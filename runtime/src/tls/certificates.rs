@@ -56,7 +56,7 @@ impl Tls {
         let authority = settings.tls.authority.as_ref().map_or(Ok(Vec::new()), |path| chain("CHORGEN_TLS_CA", path))?;
         let hosts = settings.peers.iter().flatten().filter_map(|url| Some(url::Url::parse(url).ok()?.domain()?.to_owned()));
         let peer_names = hosts.filter_map(|host| host.try_into().ok()).collect();
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let mut loaded = Loaded { provider, identity, authority, peer_names, acceptor: None };
         loaded.acceptor = loaded.server().map_err(|error| format!("the files of CHORGEN_TLS_* cannot be used: {error}"))?;
         Ok(Tls(Arc::new(loaded)))
