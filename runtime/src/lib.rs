@@ -25,6 +25,7 @@ mod settings;
 mod state;
 mod store;
 mod tls;
+pub mod value;
 mod wire;
 
 pub use context::{Context, Error, Result};

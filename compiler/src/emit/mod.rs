@@ -1,3 +1,66 @@
-//! The Rust generator: from projected routines to the sources of `generated/`.
+//! The Rust generator: from projected routines to the sources of `generated/`. It rejects nothing.
 
+mod code;
+mod description;
+mod flow;
+mod functions;
+mod library;
+mod lints;
 pub mod names;
+mod openapi;
+mod outline;
+mod plan;
+mod print;
+mod role;
+mod shape;
+mod tidy;
+mod types;
+mod uses;
+mod wire;
+
+pub use role::{Method, methods};
+
+use crate::manifest::Manifest;
+use crate::model::Program;
+use crate::projection::endpoint::Projection;
+use crate::source::Sources;
+
+pub struct File {
+    /// Below `generated/`, with `/` between its parts.
+    pub path: String,
+    pub text: String,
+}
+
+/// The program, and all that is worked out once for every role.
+struct Shared<'a> {
+    program: &'a Program,
+    projection: &'a Projection,
+    sources: &'a Sources,
+    manifest: &'a Manifest,
+    names: &'a names::Names,
+    types: types::Types<'a>,
+    plan: plan::Plan,
+    wire: wire::Wire<'a>,
+    statics: description::Statics,
+}
+
+/// The sources of the crate of types, and of each built role's library.
+pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manifest: &Manifest) -> Vec<File> {
+    let names = &names::Names::new(program, &manifest.project.name);
+    let (types, plan) = (types::Types::new(program, names), plan::Plan::new(program, projection));
+    let (wire, statics) = (wire::Wire::new(program, projection), description::Statics::new(program, projection));
+    let shared = Shared { program, projection, sources, manifest, names, types, plan, wire, statics };
+    let roles =
+        shared.statics.built.iter().map(|&role| (format!("roles/{}", names.role(role).folder), role::files(&shared, role)));
+    let crates = [("types".to_string(), library::files(&shared))].into_iter().chain(roles);
+    let files = crates.flat_map(|(folder, files)| {
+        files.into_iter().map(move |(name, text)| File { path: format!("{folder}/src/{name}"), text })
+    });
+    files.collect()
+}
+
+/// The runtime's Cargo features that the generated code needs.
+pub fn runtime_features(program: &Program, projection: &Projection) -> Vec<&'static str> {
+    let boxes = types::Types::new(program, &names::Names::new(program, "")).any_boxed();
+    if boxes || plan::Plan::new(program, projection).recurses_plainly() { vec!["recursion"] } else { vec![] }
+}

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use heck::{ToShoutySnakeCase, ToSnakeCase, ToUpperCamelCase};
-use proc_macro2::{Ident, Span};
+use proc_macro2::{Ident, Span, TokenStream};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::model::{ChannelId, FunctionId, Program, RoleId, Shape, TypeId};
@@ -15,9 +15,12 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
 /// The keywords that `r#` cannot turn into identifiers.
 const PATH_KEYWORDS: [&str; 4] = ["crate", "self", "Self", "super"];
 
-/// What generated code, or a role's first `main.rs`, names without a path.
-const TYPES_IN_USE: &str = "Box Boxed Bytes Channel Clone Context Copy Debug Default Deserialize Duration Eq Err Error ExitCode \
-    Future Json Logic Map None Ok Option Ord PartialEq PartialOrd Result Self Send Serialize Service Sized Some String Sync Vec";
+/// What the crate of types names without a path.
+const TYPES_IN_USE: &str = "Boxed Bytes Channel Deserialize Duration Json Map Option Result Self Serialize String Vec";
+
+/// What a role's library, or its first `main.rs`, names without a path.
+const TRAITS_IN_USE: &str = "Arc At Box Call Context Default Err Error ExitCode Fault Future Logic None Ok OnceLock Option Process Result \
+    Run Self Send Service Some Step String Sync System Traffic Vec";
 
 /// Cargo keeps these folders beside the binaries, and Windows these devices.
 const FILES_IN_USE: &str = "aux con nul prn build-script-build chorgen-runtime";
@@ -54,6 +57,10 @@ impl Namespace {
         candidate
     }
 
+    pub fn has(&self, name: &Ident) -> bool {
+        self.taken.contains(name.to_string().trim_start_matches("r#"))
+    }
+
     pub fn identifier(&mut self, name: &str, case: Case) -> Ident {
         let separator = if matches!(case, Case::Camel) { "" } else { "_" };
         let name = self.claim(&convert(name, case), separator);
@@ -64,9 +71,9 @@ impl Namespace {
     }
 
     /// For a type or a trait: a name that generated code needs for itself gets the `suffix`.
-    fn type_name(&mut self, name: &str, suffix: &str) -> Ident {
+    fn type_name(&mut self, name: &str, reserved: &str, suffix: &str) -> Ident {
         let camel = convert(name, Case::Camel);
-        let in_use = TYPES_IN_USE.split_whitespace().any(|word| word == camel.trim_end_matches('_'));
+        let in_use = reserved.split_whitespace().any(|word| word == camel.trim_end_matches('_'));
         self.identifier(&if in_use { format!("{}{suffix}", camel.trim_end_matches('_')) } else { camel }, Case::Camel)
     }
 }
@@ -81,7 +88,9 @@ fn convert(name: &str, case: Case) -> String {
         Case::Shouty => (name.to_shouty_snake_case(), "N"),
     };
     let mut valid: String = converted.nfc().filter(|&letter| unicode_ident::is_xid_continue(letter)).collect();
-    if !valid.starts_with(unicode_ident::is_xid_start) {
+    // In a script without capitals, a constant would otherwise turn a variable of its name into a pattern.
+    let caseless = matches!(case, Case::Shouty) && !valid.contains(char::is_uppercase);
+    if caseless || !valid.starts_with(unicode_ident::is_xid_start) {
         valid = format!("{prefix}{valid}").nfc().collect();
     }
     if PATH_KEYWORDS.contains(&valid.as_str()) {
@@ -147,7 +156,7 @@ impl Names {
                 Shape::Struct(fields) => fields.iter().map(|field| members.identifier(&field.name, Case::Snake)).collect(),
                 Shape::Enum(variants) => variants.iter().map(|variant| members.identifier(&variant.name, Case::Camel)).collect(),
             };
-            (definitions.type_name(&definition.name, "Type"), members)
+            (definitions.type_name(&definition.name, TYPES_IN_USE, "Type"), members)
         });
         let mut traits = vec![Namespace::default(); program.roles.len()];
         let methods = program.functions.iter().enumerate().filter_map(|(at, function)| {
@@ -165,6 +174,10 @@ impl Names {
 
     pub fn role(&self, role: RoleId) -> &RoleNames {
         &self.roles[role.0]
+    }
+
+    pub(super) fn role_trait(&self, role: RoleId) -> TokenStream {
+        self.roles[role.0].trait_name.parse().expect("it was an identifier")
     }
 
     /// The `<NAME>` of `CHORGEN_CHANNEL_<NAME>`.
@@ -203,7 +216,7 @@ fn crates(program: &Program, project: &str) -> (Vec<RoleNames>, String) {
     }
     let roles = claimed.into_iter().zip(&program.roles).map(|((folder, binary), role): ((String, String), _)| {
         let package = packages.claim(&format!("{binary}-service"), "-");
-        let trait_name = Namespace::default().type_name(&role.name, "Role").to_string();
+        let trait_name = Namespace::default().type_name(&role.name, TRAITS_IN_USE, "Role").to_string();
         let variable = variable_suffix(binary.get(project.len() + 1..).unwrap_or(&folder));
         RoleNames { library: package.replace('-', "_"), variable, folder, binary, package, trait_name }
     });

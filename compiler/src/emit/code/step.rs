@@ -1,0 +1,175 @@
+//! Writes a routine's steps, and the actions that choose among them.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::Writer;
+use super::control::conditional;
+use super::operand::Pass::{Lend, Typed, View};
+use crate::emit::plan::Callable;
+use crate::emit::print::{comment, number};
+use crate::model::{Expr, ExprKind, VarId};
+use crate::projection::endpoint::{Action, Node, NodeId, Routine};
+use crate::projection::structure::Step;
+
+/// Whether control never runs off the end of these steps, as their last one shows.
+fn ends_in_a_jump(steps: &[Step], routine: &Routine) -> bool {
+    match steps.last() {
+        Some(Step::Break(_) | Step::Continue(_)) => true,
+        Some(Step::Do(node)) => matches!(routine.nodes[*node].action, Action::Return(_) | Action::TailCall { .. } | Action::Idle),
+        _ => false,
+    }
+}
+
+impl<'a> Writer<'a> {
+    fn routine(&self) -> &'a Routine {
+        let Callable::Routine(id) = self.own else { unreachable!("only routines have steps") };
+        &self.shared.projection.routines[id]
+    }
+
+    pub(super) fn node(&self, node: NodeId) -> &'a Node {
+        &self.routine().nodes[node]
+    }
+
+    pub(super) fn steps(&mut self, steps: &[Step]) -> TokenStream {
+        steps.iter().map(|step| self.step(step)).collect()
+    }
+
+    fn step(&mut self, step: &Step) -> TokenStream {
+        if let Step::Do(node) = step
+            && let Action::Assign { variable: None, value } = &self.node(*node).action
+        {
+            return self.effects(value);
+        }
+        self.statement(|writer| match step {
+            Step::Do(node) => writer.action(*node),
+            Step::Repeat(node) => writer.repeat(writer.node(*node)),
+            Step::Branch { node, arms } => writer.branch(writer.node(*node), arms),
+            Step::Loop { label, body } => {
+                let head = writer.flow.mark();
+                let (label, body) = writer.target(Some(*label), Some(head), vec![], |writer| writer.steps(body));
+                quote!(#label loop #body)
+            }
+            Step::While { label, node, holds, body } => {
+                let Action::If { condition } = &writer.node(*node).action else { unreachable!("a `while` tests an `If`") };
+                writer.repeat_while(Some(*label), condition, *holds, |writer| writer.steps(body))
+            }
+            Step::For { label, iterate, next, body } => match (&writer.node(*iterate).action, &writer.node(*next).action) {
+                (Action::Iterate { over, .. }, Action::Next { item, .. }) => {
+                    writer.repeat_for(Some(*label), *item, over, |writer| writer.steps(body))
+                }
+                _ => unreachable!("a `for` is an `Iterate` and a `Next`"),
+            },
+            Step::Block { label, body } => {
+                let (label, body) = writer.target(Some(*label), None, vec![], |writer| writer.steps(body));
+                quote!(#label #body)
+            }
+            Step::Break(label) => writer.jump(*label, true),
+            Step::Continue(label) => writer.jump(*label, false),
+        })
+    }
+
+    /// A tail call of the routine itself. A parameter that is passed on as it is keeps its value.
+    fn repeat(&mut self, node: &Node) -> TokenStream {
+        let Action::TailCall { arguments, .. } = &node.action else { unreachable!("only a tail call repeats") };
+        let changes =
+            |(parameter, argument): &(VarId, &Expr)| !matches!(argument.kind, ExprKind::Variable(same) if same == *parameter);
+        let changed = self.routine().parameters.iter().copied().zip(arguments).filter(changes);
+        let (parameters, arguments): (Vec<_>, Vec<_>) =
+            changed.map(|(parameter, argument)| (parameter, (argument, Typed))).unzip();
+        let values = self.operands(&arguments);
+        self.reassign(&parameters, &values)
+    }
+
+    fn branch(&mut self, node: &Node, arms: &[Vec<Step>]) -> TokenStream {
+        let at = self.at(node.span);
+        match &node.action {
+            Action::If { condition } => {
+                let condition = self.evaluate(condition);
+                conditional(condition, &self.arms(2, |writer, arm| writer.steps(&arms[arm])))
+            }
+            Action::Match { value, patterns } => {
+                self.matching(value, &patterns.iter().collect::<Vec<_>>(), |writer, arm| writer.steps(&arms[arm]))
+            }
+            Action::Offer { from, labels } => {
+                let port = self.single(&from.via, Lend);
+                self.numbered(quote!(process.offer(#port, &[#(#labels),*], #at).await?), labels, arms)
+            }
+            Action::Either => {
+                let count = number(arms.len());
+                self.numbered(quote!(process.either(#count)), &[], arms)
+            }
+            Action::Next { iterator, item } => {
+                let name = self.name(*iterator);
+                self.flow.change(*iterator);
+                self.optional(quote!(#name.next()), *item, arms)
+            }
+            Action::Receive { variable, .. } | Action::Input { variable, .. } => {
+                let attempt = self.attempt(node);
+                self.optional(attempt, *variable, arms)
+            }
+            _ => unreachable!("no other action chooses"),
+        }
+    }
+
+    /// Receives a message or a request. If the node has a successor for a late one, the value is an `Option`.
+    pub(super) fn attempt(&mut self, node: &Node) -> TokenStream {
+        let (source, ty, within, plain, timed) = match &node.action {
+            Action::Receive { from, ty, within, .. } => (Some(&from.via), ty, within, quote!(receive), quote!(receive_within)),
+            Action::Input { input, within, .. } => {
+                (None, &self.shared.program.inputs[*input].ty, within, quote!(input), quote!(input_within))
+            }
+            _ => unreachable!("no other action waits for a value"),
+        };
+        let operands: Vec<_> =
+            source.map(|via| (via, Lend)).into_iter().chain(within.iter().map(|within| (within, View))).collect();
+        let mut operands = self.operands(&operands);
+        if let Action::Input { input, .. } = node.action {
+            operands.insert(0, self.shared.statics.input(input));
+        }
+        let (ty, at, source) = (self.rust(ty), self.at(node.span), &operands[0]);
+        match operands.get(1) {
+            None => quote!(process.#plain::<#ty>(#source, #at).await?),
+            Some(within) if node.next.len() > 1 => quote!(process.#timed::<#ty>(#source, #within.to_std(), #at).await?),
+            Some(within) => {
+                let limit = self.temporary("limit");
+                self.before.extend(quote!(let #limit = #within.to_std();));
+                quote!(process.#timed::<#ty>(#source, #limit, #at).await?.ok_or_else(|| Fault::late(#limit, #at))?)
+            }
+        }
+    }
+
+    /// A choice by position. Each arm says which label it is for.
+    fn numbered(&mut self, position: TokenStream, labels: &[String], arms: &[Vec<Step>]) -> TokenStream {
+        let bodies = self.arms(arms.len(), |writer, arm| writer.steps(&arms[arm]));
+        if bodies.iter().all(TokenStream::is_empty) {
+            return quote!(#position;);
+        }
+        let arms = bodies.iter().enumerate().map(|(arm, body)| {
+            let pattern = if arm + 1 == bodies.len() { quote!(_) } else { number(arm) };
+            let label = labels.get(arm).map(|label| comment(label));
+            quote!(#pattern => { #label #body })
+        });
+        quote!(match #position { #(#arms)* })
+    }
+
+    /// Takes the first arm with the `Option`'s value, and the second without one.
+    pub(super) fn optional(&mut self, option: TokenStream, variable: Option<VarId>, arms: &[Vec<Step>]) -> TokenStream {
+        let mut opening = TokenStream::new();
+        if arms[0].is_empty() && ends_in_a_jump(&arms[1], self.routine()) {
+            let otherwise = self.arms(2, |writer, arm| writer.steps(&arms[arm])).remove(1);
+            let pattern = self.bind(variable, &mut opening);
+            return quote!(let Some(#pattern) = (#option) else { #otherwise }; #opening);
+        }
+        let mut pattern = TokenStream::new();
+        let bodies = self.arms(2, |writer, arm| {
+            if arm == 0 {
+                pattern = writer.statement(|writer| writer.bind(variable, &mut opening));
+            }
+            writer.steps(&arms[arm])
+        });
+        let (then, otherwise) = (&bodies[0], &bodies[1]);
+        let otherwise = (!otherwise.is_empty()).then(|| quote!(else { #otherwise }));
+        quote!(if let Some(#pattern) = (#option) { #opening #then } #otherwise)
+    }
+}

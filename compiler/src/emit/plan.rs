@@ -1,0 +1,230 @@
+//! The graph of calls: which role needs which code, and what form each piece takes in Rust.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graphmap::DiGraphMap;
+use petgraph::visit::Dfs;
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::uses::expressions;
+use crate::model::{Builtin, ConstId, Expr, ExprKind, FunctionId, Operation, Program, RoleId, VarId};
+use crate::projection::endpoint::{Action, NodeId, Placement, Projection, Routine, RoutineId, RoutineKind};
+
+/// A chain of futures inside futures is cut here, well before rustc's own limit.
+const ASYNC_CHAIN: usize = 16;
+/// A chain of plain calls checks the stack this often.
+const PLAIN_CHAIN: usize = 100;
+
+/// What becomes a function in Rust.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Callable {
+    Const(ConstId),
+    Function(FunctionId),
+    Routine(RoutineId),
+    Undo(RoutineId, NodeId),
+}
+
+impl Callable {
+    /// Whether it stands in a role's module `local`, and not in `routines`.
+    pub fn is_local(self) -> bool {
+        matches!(self, Callable::Const(_) | Callable::Function(_))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Form {
+    /// Whether it reaches a method of the role's trait, and so takes the implementation.
+    pub logic: bool,
+    /// Whether it is `async` and takes the process.
+    pub waits: bool,
+    /// Whether its calls can nest deeply, so that they are counted and kept off the thread's stack.
+    pub deep: bool,
+    /// Whether it calls itself, also through others.
+    recursive: bool,
+    /// The longest chain of calls below it, up to one that is `deep`.
+    height: usize,
+}
+
+impl Form {
+    /// Whether it returns a boxed future for the process's own stack of calls.
+    pub fn is_stacked(self) -> bool {
+        self.deep && self.waits
+    }
+
+    /// The call itself, where `logic` and `process` are references.
+    pub fn start(self, function: &TokenStream, arguments: &[TokenStream]) -> TokenStream {
+        let (logic, process) = (self.logic.then(|| quote!(logic,)), self.waits.then(|| quote!(process,)));
+        quote!(#function(#logic #process #(#arguments),*))
+    }
+
+    /// The call and the wait for it, as a `Run`.
+    pub fn run(self, function: &TokenStream, arguments: &[TokenStream], at: &str) -> TokenStream {
+        let call = self.start(function, arguments);
+        match self.waits {
+            true if self.deep => quote!(process.call(#call, #at).await),
+            true => quote!(#call.await),
+            false => call,
+        }
+    }
+
+    /// A future that owns `process` and the arguments, and makes the call. `logic` refers to the implementation.
+    pub fn task(self, function: &TokenStream, arguments: &[TokenStream], at: &str, logic: TokenStream) -> TokenStream {
+        let logic_lent = self.logic.then(|| quote!(&logic,));
+        let call = quote!(#function(#logic_lent &process, #(#arguments),*));
+        let call = if self.deep { quote!(process.call(#call, #at)) } else { call };
+        if self.logic {
+            quote!({ let logic = Arc::clone(#logic); async move { #call.await } })
+        } else {
+            quote!(async move { #call.await })
+        }
+    }
+}
+
+pub struct Plan {
+    forms: HashMap<Callable, Form>,
+    /// For each role, the groups of callables that call each other, callees first.
+    pub roles: BTreeMap<RoleId, Vec<Vec<Callable>>>,
+    /// The launched routines that take lines, and so start from a closure and never over a link.
+    pub beside: BTreeSet<RoutineId>,
+}
+
+/// What a callable does by itself.
+#[derive(Default)]
+struct Own {
+    calls: Vec<Callable>,
+    effect: bool,
+    loops: bool,
+}
+
+impl Own {
+    fn scan(&mut self, expr: &Expr) {
+        use Builtin::{FreshId, Now, Print, Random, Sleep};
+        expr.walk(&mut |expr| match &expr.kind {
+            ExprKind::Const(id) => self.calls.push(Callable::Const(*id)),
+            ExprKind::Apply(Operation::Function(id), _) => self.calls.push(Callable::Function(*id)),
+            ExprKind::Apply(Operation::Builtin(Now | Sleep | Random | FreshId | Print), _) => self.effect = true,
+            ExprKind::While(..) | ExprKind::For(..) => self.loops = true,
+            _ => {}
+        });
+    }
+}
+
+/// The variables that hold a process placed in the launcher's own binary.
+fn placed_here(routine: &Routine) -> BTreeSet<VarId> {
+    let here = routine.nodes.iter().filter_map(|node| match node.action {
+        Action::Place { peer, at: Placement::Here } => Some(peer),
+        _ => None,
+    });
+    here.collect()
+}
+
+impl Plan {
+    pub fn new(program: &Program, projection: &Projection) -> Plan {
+        let mut plan = Plan { forms: HashMap::new(), roles: BTreeMap::new(), beside: BTreeSet::new() };
+        let starts = projection.routines.iter().enumerate().filter(|(_, routine)| routine.kind != RoutineKind::Called);
+        let mut waiting: Vec<Callable> = starts.map(|(at, _)| Callable::Routine(RoutineId(at))).collect();
+        let starts = waiting.clone();
+        let mut graph = DiGraphMap::<Callable, ()>::new();
+        let mut own = HashMap::new();
+        while let Some(callable) = waiting.pop() {
+            own.entry(callable).or_insert_with(|| {
+                let found = plan.scan(callable, program, projection);
+                graph.add_node(callable);
+                graph.extend(found.calls.iter().map(|&callee| (callable, callee)));
+                waiting.extend(&found.calls);
+                found
+            });
+        }
+        let mut groups = kosaraju_scc(&graph);
+        groups.iter_mut().for_each(|group| group.sort_unstable());
+        let is_method = |callable| matches!(callable, Callable::Function(id) if program.functions[id].body.is_none());
+        for group in &groups {
+            let callees: Vec<Form> = plan.callees(group, &graph).collect();
+            let logic = group.iter().any(|&member| is_method(member)) || callees.iter().any(|form| form.logic);
+            let waits = logic || group.iter().any(|member| own[member].effect) || callees.iter().any(|form| form.waits);
+            let recursive = group.len() > 1 || graph.contains_edge(group[0], group[0]);
+            plan.forms.extend(group.iter().map(|&member| (member, Form { logic, waits, recursive, ..Form::default() })));
+        }
+
+        // A loop lets other instances run, unless a constant or a plain recursion calls it: those have no process.
+        let plain = |callable: &Callable| {
+            matches!(callable, Callable::Const(_)) || (plan.forms[callable].recursive && !plan.forms[callable].waits)
+        };
+        let plain = reach(&graph, graph.nodes().filter(plain));
+        for group in &groups {
+            let callees: Vec<Form> = plan.callees(group, &graph).collect();
+            let mut form = plan.forms[&group[0]];
+            form.waits |= !plain.contains(&group[0]) && (own[&group[0]].loops || callees.iter().any(|callee| callee.waits));
+            let below = callees.iter().filter(|callee| !callee.deep && callee.waits == form.waits);
+            form.height = below.map(|callee| callee.height + 1).max().unwrap_or(0);
+            form.deep = form.recursive || form.height > if form.waits { ASYNC_CHAIN } else { PLAIN_CHAIN };
+            // A compensation is only registered by its call, so it is part of no chain.
+            form.deep &= !matches!(group[0], Callable::Undo(..));
+            plan.forms.extend(group.iter().map(|&member| (member, form)));
+        }
+
+        for role in (0..program.roles.len()).map(RoleId) {
+            let runs_here = |start: &Callable| matches!(start, Callable::Routine(id) if projection.routines[*id].role == role);
+            let needed = reach(&graph, starts.iter().copied().filter(runs_here));
+            plan.roles.insert(role, groups.iter().filter(|group| needed.contains(&group[0])).cloned().collect());
+        }
+        plan
+    }
+
+    pub fn form(&self, callable: Callable) -> Form {
+        self.forms[&callable]
+    }
+
+    /// Whether some plain function needs the runtime to watch its stack.
+    pub fn recurses_plainly(&self) -> bool {
+        self.forms.values().any(|form| form.deep && !form.waits)
+    }
+
+    /// The forms, so far as they are known, of what the group calls.
+    fn callees(&self, group: &[Callable], graph: &DiGraphMap<Callable, ()>) -> impl Iterator<Item = Form> {
+        group.iter().flat_map(|&member| graph.neighbors(member)).filter_map(|callee| self.forms.get(&callee).copied())
+    }
+
+    fn scan(&mut self, callable: Callable, program: &Program, projection: &Projection) -> Own {
+        let mut own = Own { effect: matches!(callable, Callable::Routine(_) | Callable::Undo(..)), ..Own::default() };
+        match callable {
+            Callable::Const(id) => own.scan(&program.consts[id].value),
+            Callable::Function(id) => program.functions[id].body.iter().for_each(|body| own.scan(body)),
+            Callable::Undo(id, node) => {
+                expressions(&projection.routines[id].nodes[node].action).into_iter().for_each(|value| own.scan(value))
+            }
+            Callable::Routine(id) => {
+                let here = placed_here(&projection.routines[id]);
+                for (at, node) in projection.routines[id].nodes.iter().enumerate() {
+                    match &node.action {
+                        Action::Undo { .. } => {
+                            own.calls.push(Callable::Undo(id, NodeId(at)));
+                            continue;
+                        }
+                        Action::TailCall { routine, .. } if *routine == id => {}
+                        Action::Call { routine, .. } | Action::TailCall { routine, .. } => {
+                            own.calls.push(Callable::Routine(*routine))
+                        }
+                        Action::Launch { peer: Expr { kind: ExprKind::Variable(peer), .. }, routine, .. }
+                            if here.contains(peer) =>
+                        {
+                            self.beside.insert(*routine);
+                            own.calls.push(Callable::Routine(*routine));
+                        }
+                        _ => {}
+                    }
+                    expressions(&node.action).into_iter().for_each(|value| own.scan(value));
+                }
+            }
+        }
+        own
+    }
+}
+
+fn reach(graph: &DiGraphMap<Callable, ()>, starts: impl Iterator<Item = Callable>) -> BTreeSet<Callable> {
+    let mut search = Dfs::empty(graph);
+    search.stack.extend(starts);
+    std::iter::from_fn(|| search.next(graph)).collect()
+}

@@ -1,0 +1,187 @@
+//! One role's library: its trait, the function that makes its service, and the modules with its code.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+
+use super::code::Signatures;
+use super::functions::{Functions, functions};
+use super::names::{Case, Names, Namespace};
+use super::plan::Callable;
+use super::print::{self, Mentions, doc, hexadecimal, number};
+use super::types::{Types, packet};
+use super::{Shared, lints, openapi};
+use crate::model::{Function, FunctionId, InputId, Program, RoleId, VarId};
+use crate::projection::endpoint::{RoutineId, RoutineKind};
+
+/// A method that the user implements.
+#[derive(Clone, Debug)]
+pub struct Method {
+    /// As in Rust, perhaps `r#type`.
+    pub name: String,
+    pub source_name: String,
+    pub doc: String,
+    /// Their names in Rust, `context` first.
+    pub parameters: Vec<String>,
+    /// `async fn price(&self, context: &Context, title: String) -> Result<i64>`
+    pub signature: String,
+}
+
+fn declared(program: &Program, role: RoleId) -> impl Iterator<Item = (FunctionId, &Function)> {
+    let all = (0..).map(FunctionId).zip(&program.functions);
+    all.filter(move |(_, function)| function.role == Some(role) && function.body.is_none() && function.concrete)
+}
+
+fn variable_names(program: &Program, variables: &[VarId]) -> Vec<Ident> {
+    let mut space = Namespace::without("at context logic process");
+    variables.iter().map(|&variable| space.identifier(&program.variables[variable].name, Case::Snake)).collect()
+}
+
+/// The names and the types of a method's parameters.
+pub(super) fn parameters(program: &Program, types: &Types, method: &Function) -> (Vec<Ident>, Vec<TokenStream>) {
+    let spelled = method.parameters.iter().map(|&variable| types.rust(&program.variables[variable].ty));
+    (variable_names(program, &method.parameters), spelled.collect())
+}
+
+/// The methods of a role's trait.
+pub fn methods(program: &Program, names: &Names, role: RoleId) -> Vec<Method> {
+    let types = Types::new(program, names);
+    let text = |ty: &TokenStream| ty.to_string().replace(' ', "").replace(',', ", ").replace(", )", ",)");
+    let method = |(id, function): (FunctionId, &Function)| {
+        let (name, (variables, spelled)) = (names.method(id).to_string(), parameters(program, &types, function));
+        let rest: String = variables.iter().zip(&spelled).map(|(name, ty)| format!(", {name}: {}", text(ty))).collect();
+        let signature =
+            format!("async fn {name}(&self, context: &Context{rest}) -> Result<{}>", text(&types.rust(&function.result)));
+        let parameters = ["context".to_string()].into_iter().chain(variables.iter().map(Ident::to_string)).collect();
+        Method { name, source_name: function.name.clone(), doc: function.doc.clone(), parameters, signature }
+    };
+    declared(program, role).map(method).collect()
+}
+
+/// Each file's name and text.
+pub(super) fn files(shared: &Shared, role: RoleId) -> Vec<(&'static str, String)> {
+    let Functions { signatures, items } = functions(shared, role);
+    let (local, routines): (Vec<_>, Vec<_>) = items.into_iter().partition(|(callable, _)| callable.is_local());
+    let name = &shared.program.roles[role].name;
+    let mut files = vec![("openapi.json", openapi::document(shared, role))];
+    let mut modules = TokenStream::new();
+    for (file, module, summary, items) in [
+        ("local.rs", quote!(local), format!("The constants and functions that `{name}` uses."), local),
+        ("routines.rs", quote!(routines), format!("What the processes of `{name}` do."), routines),
+    ] {
+        if !items.is_empty() {
+            let items: Vec<_> = items.into_iter().map(|(_, item)| item).collect();
+            let mentions = Mentions::of(&items);
+            let (shared_imports, own) =
+                (imports(&mentions), mentions.import(quote!(crate), &["local", &shared.names.role(role).trait_name]));
+            files.push((file, print::file(&summary, [shared_imports, own].into_iter().chain(items))));
+            modules.extend(quote!(mod #module;));
+        }
+    }
+    let items = [role_trait(shared, role), service(shared, role, &signatures)];
+    let exports = quote! {
+        pub use chorgen_runtime::{self as runtime, Context, Result};
+        pub use types;
+    };
+    let parts = [lints::for_code(), modules, imports(&Mentions::of(&items)), exports].into_iter().chain(items);
+    files.push((
+        "lib.rs",
+        print::file(&format!("The role `{name}`: the trait to implement, and the service that runs it."), parts),
+    ));
+    files
+}
+
+fn imports(mentions: &Mentions) -> TokenStream {
+    let mut imports = mentions.import(quote!(std::sync), &["Arc", "OnceLock"]);
+    imports.extend(
+        mentions.import(quote!(chorgen_runtime::internal), &["At", "Call", "Fault", "Process", "Run", "Step", "Traffic"]),
+    );
+    imports.extend(mentions.import(quote!(chorgen_runtime), &["Service", "internal", "value"]));
+    imports
+}
+
+fn role_trait(shared: &Shared, role: RoleId) -> TokenStream {
+    let Shared { program, names, types, sources, .. } = shared;
+    let methods = declared(program, role).map(|(id, function)| {
+        let (name, result, (variables, spelled)) = (names.method(id), types.rust(&function.result), parameters(program, types, function));
+        let text = doc(&format!("{}\n\nDeclared at {}.", function.doc, sources.position(function.span)));
+        quote!(#text fn #name(&self, context: &Context, #(#variables: #spelled),*) -> impl Future<Output = Result<#result>> + Send;)
+    });
+    let (name, declaration) = (names.role_trait(role), &program.roles[role]);
+    let text =
+        doc(&format!("What `{}` leaves to Rust. Write each method as an `async fn`.\n\n{}", declaration.name, declaration.doc));
+    quote!(#text pub trait #name: Send + Sync + 'static { #(#methods)* })
+}
+
+/// The closure that runs a routine as a new process. `pattern` makes its second parameter from the routine's names and types.
+fn starter(
+    shared: &Shared,
+    signatures: &Signatures,
+    id: RoutineId,
+    pattern: impl FnOnce(&[TokenStream], &[TokenStream]) -> TokenStream,
+) -> TokenStream {
+    let (routine, callable) = (&shared.projection.routines[id], Callable::Routine(id));
+    let names: Vec<_> = variable_names(shared.program, &routine.parameters).iter().map(|name| quote!(#name)).collect();
+    let types: Vec<_> =
+        routine.parameters.iter().map(|&variable| shared.types.rust(&shared.program.variables[variable].ty)).collect();
+    let passed = names.iter().zip(&signatures.parameters[&callable]);
+    let passed: Vec<_> = passed.map(|(name, parameter)| if parameter.lent { quote!(&#name) } else { name.clone() }).collect();
+    let (form, name, pattern) = (shared.plan.form(callable), &signatures.names[&callable], pattern(&names, &types));
+    let task = form.task(&quote!(routines::#name), &passed, &shared.sources.position(routine.span), quote!(&logic));
+    let closure = quote!(move |process: Process, #pattern| #task);
+    if form.logic { quote!({ let logic = Arc::clone(&logic); #closure }) } else { closure }
+}
+
+fn service(shared: &Shared, role: RoleId, signatures: &Signatures) -> TokenStream {
+    let Shared { program, projection, statics, wire, plan, .. } = shared;
+    let here = |id: RoutineId| projection.routines[id].role == role;
+    let launched = (0..projection.routines.len()).map(RoutineId);
+    let launched =
+        launched.filter(|&id| here(id) && projection.routines[id].kind == RoutineKind::Launched && !plan.beside.contains(&id));
+    let routines = launched.map(|id| {
+        let closure = starter(shared, signatures, id, |names, types| {
+            let (names, types) = (packet(names), packet(types));
+            quote!(#names: #types)
+        });
+        let launchers = wire.launchers.get(&id).into_iter().flatten().map(|role| &statics.roles[role.0]);
+        let (number, name) = (hexadecimal(wire.id(id)), &projection.routines[id].process);
+        quote!(let role = role.routine(#number, #name, &[#(#launchers),*], #closure);)
+    });
+    let entries = projection.entries.iter().enumerate().filter(|(_, entry)| here(entry.1)).map(|(at, &(body, id))| {
+        let (position, arguments) = (number(at), &statics.arguments[at]);
+        let fields = super::library::argument_names(program, &program.bodies[body]);
+        let closure = starter(shared, signatures, id, |names, _| {
+            let fields = fields
+                .iter()
+                .zip(names)
+                .map(|(field, name)| if *field == name.to_string() { quote!(#name) } else { quote!(#field: #name) });
+            quote!(types::arguments::#arguments { #(#fields),* })
+        });
+        quote!(entry(#position, #closure))
+    });
+    let accepts = projection.accepts.iter().enumerate().filter(|(_, accept)| here(accept.routine)).map(|(at, accept)| {
+        let (description, count) = (statics.accept(at), number(accept.lines.len()));
+        let closure = starter(shared, signatures, accept.routine, |names, _| quote!([#(#names),*]: [internal::Line; #count]));
+        quote!(accept(#description, #closure))
+    });
+    let inputs = (0..program.inputs.len()).map(InputId).filter(|&id| program.inputs[id].role == role).map(|id| statics.input(id));
+    let bare = declared(program, role).next().is_none().then(|| quote!(without_methods()));
+
+    // One statement each: rustc would recurse along a chain of thousands of calls.
+    let mut routes: Vec<_> = entries.chain(accepts).chain(inputs.map(|input| quote!(input(#input)))).chain(bare).collect();
+    let (position, name, project) = (statics.role(role), &statics.roles[role.0], &shared.manifest.project.name);
+    let new = quote!(Service::new(&types::description::PROJECT, #position, include_str!("openapi.json"), role));
+    let rest = match routes.pop() {
+        Some(last) => quote!(let service = #new; #(let service = service.#routes;)* service.#last),
+        None => new,
+    };
+    let fingerprints = wire.roots.iter().filter(|root| root.roles.contains(&role)).map(|root| hexadecimal(root.fingerprint));
+    let body = quote!(let role = internal::Role::new(#project, #name, &[#(#fingerprints),*]); #(#routines)* #rest);
+    let uses_logic = Mentions::of([&body]).others.contains("logic");
+    let (logic, share) =
+        if uses_logic { (quote!(logic), quote!(let logic = Arc::new(logic);)) } else { (quote!(_logic), quote!()) };
+    let role_trait = shared.names.role_trait(role);
+    quote! {
+        /// The role's service, with these methods. `run` on it listens and serves.
+        pub fn service(#logic: impl #role_trait) -> Service { #share #body }
+    }
+}
