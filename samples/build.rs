@@ -37,7 +37,7 @@ fn collect(path: &str, list: &mut String) -> io::Result<()> {
     if is_file {
         let _ = writeln!(
             list,
-            r#"({path:?}, include_bytes!(concat!(env!("CARGO_MANIFEST_DIR"), "/", {path:?}))),"#
+            r#"({path:?}, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/", {path:?}))),"#
         );
         return Ok(());
     }

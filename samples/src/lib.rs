@@ -1,6 +1,6 @@
 //! The files of each sample project, for `chorgen new`.
 
-static FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
+static FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
 
 /// The sample that `chorgen new` takes when none is named.
 pub const DEFAULT: &str = "shop";
@@ -16,7 +16,7 @@ pub fn names() -> Vec<&'static str> {
 }
 
 /// Each file of a sample, with its path in the sample.
-pub fn files(sample: &str) -> impl Iterator<Item = (&'static str, &'static [u8])> {
+pub fn files(sample: &str) -> impl Iterator<Item = (&'static str, &'static str)> {
     FILES.iter().filter_map(move |(path, content)| {
         Some((path.strip_prefix(sample)?.strip_prefix('/')?, *content))
     })

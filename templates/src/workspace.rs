@@ -13,12 +13,12 @@ pub struct Role {
     pub folder: String,
     /// The user's package, and its binary.
     pub binary: String,
-    /// The library in the user's package, if there is one.
-    pub library: Option<String>,
+    /// Its name in snake case.
+    pub module: String,
+    /// Whether the user's package has a library too.
+    pub has_library: bool,
     /// The generated package.
     pub service: String,
-    /// The runtime's features that the role cannot do without.
-    pub features: Vec<&'static str>,
 }
 
 /// `roles/<role>/Cargo.toml`
@@ -61,8 +61,6 @@ pub struct ServiceCrate<'a> {
     pub role: &'a Role,
     /// The dependency on the runtime, as TOML.
     pub runtime: &'a str,
-    /// Every feature of the runtime.
-    pub features: &'a [String],
 }
 
 /// `generated/system/Cargo.toml`

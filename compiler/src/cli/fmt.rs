@@ -1,6 +1,6 @@
 //! `chorgen fmt`
 
-use super::report::{self, Format};
+use super::report::{self, Format, succeeded};
 use super::{Failure, Outcome, output};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::format;
@@ -24,14 +24,6 @@ pub fn run(Arguments { mut paths, check }: Arguments) -> Outcome {
     }
     let failures = paths.iter().filter(|path| !succeeded(format_path(path, check))).count();
     if failures == 0 { Ok(()) } else { Err(Failure::Reported) }
-}
-
-/// Reports a failure at once, so that the other files are still formatted.
-fn succeeded(outcome: Outcome) -> bool {
-    if let Err(Failure::Message(message)) = &outcome {
-        output::error(message);
-    }
-    outcome.is_ok()
 }
 
 fn format_path(path: &Path, check: bool) -> Outcome {

@@ -1,10 +1,14 @@
 //! The command line. Each command has a file with its `Arguments` and its `run`.
 
+mod build;
 mod check;
 mod completions;
 mod explain;
+mod generate;
+mod new;
 mod output;
 mod report;
+mod run;
 mod schema;
 mod sim;
 
@@ -15,8 +19,16 @@ use std::process::ExitCode;
 #[derive(Parser)]
 #[command(name = "chorgen", version)]
 enum Command {
+    /// Make a project that runs as it is
+    New(new::Arguments),
     /// Report the errors in a project or a file
     Check(check::Arguments),
+    /// Write the Cargo workspace and deploy/
+    Generate(generate::Arguments),
+    /// Generate, then build each role's binary
+    Build(build::Arguments),
+    /// Build and start every role on this machine
+    Run(run::Arguments),
     /// Run an entry's projected processes under a seeded scheduler, without building anything
     Sim(sim::Arguments),
     /// Explain a diagnostic's code, with a wrong and a right program
@@ -30,7 +42,11 @@ enum Command {
 impl Command {
     fn run(self) -> Outcome {
         match self {
+            Command::New(arguments) => new::run(arguments),
             Command::Check(arguments) => check::run(arguments),
+            Command::Generate(arguments) => generate::run(arguments),
+            Command::Build(arguments) => build::run(arguments),
+            Command::Run(arguments) => run::run(arguments),
             Command::Sim(arguments) => sim::run(arguments),
             Command::Explain(arguments) => explain::run(arguments),
             Command::Schema => schema::run(),

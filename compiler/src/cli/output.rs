@@ -33,3 +33,8 @@ pub fn error(text: impl Display) {
     let style = AnsiColor::BrightRed.on_default().bold();
     note(format_args!("{style}error{style:#}: {text}"));
 }
+
+pub fn warning(text: impl Display) {
+    let style = AnsiColor::Yellow.on_default().bold();
+    note(format_args!("{style}warning{style:#}: {text}"));
+}

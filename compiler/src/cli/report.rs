@@ -62,3 +62,11 @@ pub fn show(diagnostics: &[Diagnostic], sources: &Sources, format: Format) -> Ou
     }
     errors.next().map_or(Ok(()), |_| Err(Failure::Reported))
 }
+
+/// Reports a failure at once, so that other work can go on.
+pub fn succeeded(outcome: Outcome) -> bool {
+    if let Err(Failure::Message(message) | Failure::Usage(message)) = &outcome {
+        output::error(message);
+    }
+    outcome.is_ok()
+}

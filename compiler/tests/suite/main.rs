@@ -1,5 +1,8 @@
 //! The compiler's integration tests, as one binary with a module for each topic.
 
 mod explain;
+mod generate;
 mod generator;
+mod run;
+mod samples;
 mod support;

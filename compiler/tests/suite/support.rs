@@ -56,6 +56,11 @@ pub fn files_below(folder: &str, extension: &str) -> Vec<(PathBuf, String)> {
     files
 }
 
+/// The target folder of every generated project, so that their dependencies are built once.
+pub fn shared_target() -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("generated")
+}
+
 /// A temporary folder, with a space and an accent in its name.
 pub struct Folder(tempfile::TempDir);
 
@@ -83,6 +88,34 @@ impl Folder {
         fs::write(self.path(path), bytes).unwrap();
     }
 
+    pub fn read(&self, path: &str) -> String {
+        fs::read_to_string(self.path(path)).unwrap()
+    }
+
+    /// Replaces the first `old` in a file, which must have one.
+    pub fn replace(&self, path: &str, old: &str, new: &str) {
+        let text = self.read(path);
+        assert!(text.contains(old), "{path} has no `{old}`:\n{text}");
+        self.write(path, text.replacen(old, new, 1));
+    }
+
+    /// Runs cargo in the folder `path`, and gives its standard output. It must succeed.
+    pub fn cargo(&self, path: &str, arguments: &[&str]) -> String {
+        let mut command = Command::new(env!("CARGO"));
+        let output =
+            command.args(arguments).current_dir(self.path(path)).env("CARGO_TARGET_DIR", shared_target()).output().unwrap();
+        let (stdout, stderr) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+        assert!(output.status.success(), "cargo {arguments:?} in {path}:\n{stdout}\n{stderr}");
+        stdout.into_owned()
+    }
+
+    /// Runs the binary, which must succeed.
+    pub fn succeed(&self, arguments: &[&str]) -> Run {
+        let run = self.chorgen(arguments);
+        assert_eq!(run.status, Some(0), "chorgen {arguments:?}:\n{}\n{}", run.stdout, run.stderr);
+        run
+    }
+
     /// Loads and compiles the project or the file at `path`.
     pub fn compile(&self, path: &str) -> (Project, Compilation) {
         deep(|| {
@@ -96,6 +129,7 @@ impl Folder {
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_chorgen"));
         command.args(arguments).current_dir(self.0.path()).env("CHORGEN_CACHE", self.path(".cache")).env_remove("CLICOLOR_FORCE");
+        command.env("CARGO_TARGET_DIR", shared_target());
         command
     }
 

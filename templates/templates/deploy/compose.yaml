@@ -18,6 +18,8 @@ services:
       CHORGEN_API_TOKEN:
       {%- if role.needs_store %}
       CHORGEN_STORE: "${CHORGEN_STORE:?the replicas of {{ role.folder }} need the URL of a PostgreSQL database}"
+      {%- else if role.public %}
+      CHORGEN_STORE:
       {%- endif %}
       {%- for peer in system.peers(role) %}
       CHORGEN_PEER_{{ peer.variable }}: "http://{{ peer.folder }}:{{ peer.port }}"

@@ -50,10 +50,10 @@ spec:
             - name: CHORGEN_API_TOKEN
               valueFrom:
                 secretKeyRef: { name: "{{ system.label }}", key: api-token, optional: true }
-            {%- if role.needs_store %}
+            {%- if role.public %}
             - name: CHORGEN_STORE
               valueFrom:
-                secretKeyRef: { name: "{{ system.label }}", key: store }
+                secretKeyRef: { name: "{{ system.label }}", key: store, optional: {{ !role.needs_store }} }
             {%- endif %}
             {%- for peer in system.peers(role) %}
             - name: CHORGEN_PEER_{{ peer.variable }}

@@ -1,0 +1,51 @@
+//! The runtime's copy in `generated/`, and a first `Cargo.lock` for it.
+
+use std::collections::BTreeSet;
+
+use chorgen_templates::runtime;
+use toml_edit::{DocumentMut, Table, value};
+
+use crate::source::stable_hash;
+
+fn parse(embedded: &str) -> DocumentMut {
+    embedded.parse().expect("cargo has read this file")
+}
+
+/// Each file of the copy, with its path there.
+///
+/// Its version ends in a hash of its content. Projects that share a target folder therefore share one build of equal runtimes,
+/// and never of different ones.
+pub(super) fn files() -> Vec<(String, String)> {
+    let mut files: Vec<_> = runtime::sources().into_iter().map(|(path, text)| (format!("src/{path}"), text.to_owned())).collect();
+    let texts = files.iter().flat_map(|(path, text)| [path.as_str(), text]).chain([runtime::MANIFEST]);
+    let hash = stable_hash(&texts.collect::<String>());
+
+    let mut manifest = parse(runtime::MANIFEST);
+    manifest.retain(|key, _| ["dependencies", "features", "target"].contains(&key));
+    let mut package = Table::new();
+    package["name"] = value("chorgen-runtime");
+    package["version"] = value(format!("{}+{hash:016x}", env!("CARGO_PKG_VERSION")));
+    package["edition"] = value("2024");
+    package["rust-version"] = value(env!("CARGO_PKG_RUST_VERSION"));
+    package["license"] = value(env!("CARGO_PKG_LICENSE"));
+    package["publish"] = value(false);
+    files.push(("Cargo.toml".into(), format!("[package]\n{package}{manifest}")));
+    files
+}
+
+/// The versions that the runtime is tested against. Cargo keeps those that it needs, and adds the project's own crates.
+pub(super) fn lock() -> String {
+    let mut lock = parse(runtime::LOCK);
+    let packages = lock["package"].as_array_of_tables_mut().expect("a lock file lists packages");
+    let name = |package: &Table| package["name"].as_str().unwrap_or_default().to_owned();
+    let mut needed = BTreeSet::new();
+    let mut pending = vec!["chorgen-runtime".to_owned()];
+    while let Some(next) = pending.pop() {
+        let users = packages.iter().filter(|package| name(package) == next);
+        let dependencies = users.filter_map(|package| package.get("dependencies")?.as_array()).flatten();
+        let names = dependencies.filter_map(|dependency| dependency.as_str()?.split(' ').next());
+        pending.extend(names.filter(|name| needed.insert(name.to_string())).map(str::to_owned));
+    }
+    packages.retain(|package| package.contains_key("source") && needed.contains(&name(package)));
+    lock.to_string()
+}
