@@ -122,8 +122,7 @@ impl State {
             self.counters.refused += 1;
             return Err(Failure::new(Cause::Unavailable, &me.role, "", detail));
         }
-        let mut rows = Vec::with_capacity(3);
-        rows.push(Row { live: Count::of(false, 1), ..Row::new(me) });
+        let rows = vec![Row { live: Count::of(false, 1), ..Row::new(me) }];
         self.ledgers.insert(id, Ledger { rows, meetings: Vec::new(), alarm: None, verdict: None, caller });
         self.set_alarm(id, deadline);
         self.counters.started += 1;

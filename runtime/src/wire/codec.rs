@@ -1,5 +1,6 @@
 //! Values as bytes, in the postcard format.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::fmt;
 
@@ -55,7 +56,7 @@ pub(super) fn append<T: Serialize + ?Sized>(
     blobs: &mut VecDeque<Bytes>,
 ) -> Result<(), Malformed> {
     blob::with(blobs, || postcard::serialize_with_flavor(value, Append(inline)))
-        .map_err(|_| Malformed("a value cannot be encoded"))
+        .map_err(|_| Malformed("a value is nested too deeply to be sent"))
 }
 
 /// Decodes one value from the front of `inline` and `blobs`.
@@ -79,12 +80,22 @@ pub(crate) struct Payload {
 impl Payload {
     /// What a queued message costs beyond its bytes.
     const OVERHEAD: usize = 96;
+    const SCRATCH_BYTES: usize = 64 << 10;
 
     pub fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Payload, Malformed> {
-        let (mut inline, mut blobs) = (Vec::with_capacity(128), VecDeque::new());
+        thread_local!(static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
+        let (mut inline, mut blobs) = (SCRATCH.take(), VecDeque::new());
         append(value, &mut inline, &mut blobs)?;
-        // Without spare capacity, `Bytes` takes the vector over with no further allocation.
-        Ok(Payload { inline: Blob(inline.into_boxed_slice().into()), blobs: blobs.into_iter().map(Blob).collect() })
+        // A small value is built in place and allocated once, at its size. A large one keeps its buffer.
+        let inline = if inline.capacity() > Self::SCRATCH_BYTES {
+            inline.into()
+        } else {
+            let copy = Bytes::copy_from_slice(&inline);
+            inline.clear();
+            SCRATCH.set(inline);
+            copy
+        };
+        Ok(Payload { inline: Blob(inline), blobs: blobs.into_iter().map(Blob).collect() })
     }
 
     pub fn decode<T: DeserializeOwned>(self) -> Result<T, Malformed> {

@@ -4,54 +4,58 @@ use std::sync::atomic::Ordering;
 
 use super::cluster::*;
 
-const BURST: i64 = 60;
+const STEPS: i64 = 30;
 const ROLES: [&str; 4] = ["A", "B", "C", "D"];
 
-/// Sends a burst and reads a burst less a few, so that messages are always in flight when the line moves on.
-async fn play(process: Process, line: Line, turn: i64, turns: i64, mut choices: u64) -> Run<()> {
-    for number in turn * BURST..(turn + 1) * BURST {
-        process.send(&line, "", &(number, "x".repeat(number as usize % 7 * 500)), AT).await?;
-        if number >= 5 {
-            assert_eq!(process.receive::<(i64, String)>(&line, AT).await?.0, number - 5);
+/// The parties take turns to send a run of messages. They move within the runs, so messages are in flight.
+async fn play(process: Process, line: Line, party: i64, turn: i64, turns: i64, mut choices: u64) -> Run<()> {
+    for step in turn * STEPS..(turn + 1) * STEPS {
+        if step / 47 % 2 == party {
+            process.send(&line, "", &(step, "x".repeat(step as usize % 7 * 500)), AT).await?;
+        } else {
+            assert_eq!(process.receive::<(i64, String)>(&line, AT).await?.0, step);
         }
     }
     if turn + 1 == turns {
-        for number in turns * BURST - 5..turns * BURST {
-            assert_eq!(process.receive::<(i64, String)>(&line, AT).await?.0, number);
-        }
         return Ok(());
     }
     let role = ROLES[choices as usize % 4];
     choices /= 4;
-    let heir = spawn(&process, role, 1, (turn + 1, turns, choices)).await?;
+    let heir = spawn(&process, role, 1, (party, turn + 1, turns, choices)).await?;
     process.delegate(&[&line], &heir, AT).await
 }
 
 fn player(name: &'static str) -> Role {
     role(name)
         .routine(0, "first", ANYONE, async |process: Process, (root, session, turns, choices): (Peer, SessionId, i64, u64)| {
-            play(process.clone(), process.open_line(session, 1, 0, &root), 0, turns, choices).await
+            play(process.clone(), process.open_line(session, 1, 0, &root), 1, 0, turns, choices).await
         })
-        .routine(1, "heir", ANYONE, async |process: Process, (parent, turn, turns, choices): (Peer, i64, i64, u64)| {
-            let [line] = process.adopt(&parent, AT).await?;
-            play(process, line, turn, turns, choices).await
-        })
+        .routine(
+            1,
+            "heir",
+            ANYONE,
+            async |process: Process, (parent, party, turn, turns, choices): (Peer, i64, i64, i64, u64)| {
+                let [line] = process.adopt(&parent, AT).await?;
+                play(process, line, party, turn, turns, choices).await
+            },
+        )
 }
 
 async fn wander(cut_within: usize) {
     let (cluster, nodes) = Cluster::of(ROLES.map(player), Limits { queue_bytes: 0, ..Limits::DEFAULT }).await;
     cluster.sites.iter().for_each(|site| site.cut_within.store(cut_within, Ordering::Relaxed));
     let mut random = fastrand::Rng::with_seed(3);
-    let calls = [1, 2, 3, 6, 6, 6].map(|turns: i64| {
+    let calls = [1, 2, 3, 12, 12, 12].map(|turns: i64| {
         let choices = [random.u64(..), random.u64(..)];
         start(&nodes[0], async move |process| {
             let session = process.new_session();
             let other = spawn(&process, "B", 0, (session, turns, choices[0])).await?;
-            play(process.clone(), process.open_line(session, 0, 1, &other), 0, turns, choices[1]).await
+            play(process.clone(), process.open_line(session, 0, 1, &other), 0, 0, turns, choices[1]).await
         })
     });
     for call in calls {
-        assert_eq!(call.await, Ok(()));
+        let outcome = tokio::time::timeout(std::time::Duration::from_secs(60), call).await;
+        assert_eq!(outcome.ok(), Some(Ok(())), "{:?}", nodes.each_ref().map(Node::waiting));
     }
     assert_nothing_stays(&nodes.each_ref()).await;
 }
