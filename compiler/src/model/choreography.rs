@@ -21,8 +21,24 @@ pub struct Body {
     pub parameters: Vec<Parameter>,
     /// The declared results, then the variables that a filling uses.
     pub results: Vec<(ProcessId, Type)>,
-    /// Every path through it ends in a `Return`.
+    /// The variables by which one process names another in a `FrameOf`. No statement assigns them.
+    pub addresses: Vec<(ProcessId, ProcessId, VarId)>,
+    /// Every path through it ends in a `Return` or a `Halt`.
     pub block: Block,
+}
+
+impl Body {
+    /// The list of a member, and otherwise the process itself: where its variables live.
+    pub fn owner(&self, process: ProcessId) -> ProcessId {
+        owner(&self.processes, process)
+    }
+}
+
+pub fn owner(processes: &[Process], process: ProcessId) -> ProcessId {
+    match processes[process.0].kind {
+        ProcessKind::Member(list) => list,
+        _ => process,
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -252,6 +268,19 @@ pub struct ProcessArgument {
     pub process: ProcessId,
     pub tails: usize,
     pub head: bool,
+}
+
+impl Start {
+    /// The members that were running before the start, with their parties. The first of them leads it.
+    pub fn running(&self) -> impl Iterator<Item = (Party, ProcessId)> {
+        let running = |(_, member): &(Party, &Member)| matches!(member.kind, MemberKind::Running);
+        self.members.iter().enumerate().filter(running).map(|(party, member)| (party, member.process))
+    }
+
+    /// The members that this project plays, with their parties.
+    pub fn internal(&self) -> impl Iterator<Item = (Party, &Member)> {
+        self.members.iter().enumerate().filter(|(_, member)| !matches!(member.kind, MemberKind::Extern))
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -156,6 +156,18 @@ macro_rules! children {
 }
 
 impl Expr {
+    pub fn variable(variable: VarId, ty: Type, span: Span) -> Expr {
+        Expr { span, ty, kind: ExprKind::Variable(variable) }
+    }
+
+    pub fn handle(operation: HandleOperation, operands: Vec<Expr>, ty: Type, span: Span) -> Expr {
+        Expr { span, ty, kind: ExprKind::Apply(Operation::Handle(operation), operands) }
+    }
+
+    pub fn error(span: Span) -> Expr {
+        Expr { span, ty: Type::Error, kind: ExprKind::Error }
+    }
+
     pub fn children(&self) -> Vec<&Expr> {
         children!(&self.kind, iter)
     }

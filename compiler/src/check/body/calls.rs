@@ -1,0 +1,255 @@
+//! Calls of procedures.
+
+use super::Walker;
+use super::control::wrong_results;
+use super::names::{Here, misused_extern};
+use crate::check::data::Generics;
+use crate::check::errors::{self, count};
+use crate::check::instance::Instance;
+use crate::check::mentions::source_of;
+use crate::check::signature::{Parameter, Signature};
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::model::{BodyId, Call, Expr, ProcessArgument, ProcessKind, StatementKind, Type, VarId};
+use crate::source::Span;
+use crate::syntax::ast::{self, Argument, Name};
+
+/// A call whose declared results are not yet bound.
+struct Checked<'n> {
+    call: Call,
+    results: Vec<(Here<'n>, Type)>,
+    /// The caller's variables that fillings use.
+    handed_back: Vec<VarId>,
+}
+
+/// A call whose process arguments are known.
+struct Site<'s, 'n> {
+    signature: &'s Signature<'s>,
+    generics: Generics,
+    processes: Vec<(Here<'n>, ProcessArgument)>,
+    instance: Instance,
+}
+
+fn wrong_argument(span: Span, message: impl Into<String>, parameter: &ast::Parameter) -> Diagnostic {
+    Diagnostic::error(Kind::Type, "wrong-argument", span, message)
+        .label(parameter.span, "the parameter")
+        .help("a process, session, frame or server is passed by its name, and a value as `p.e`")
+}
+
+fn span_of(argument: &Argument) -> Span {
+    match argument {
+        Argument::Source(source) => source.value.as_ref().map_or(source.name.span, |value| source.name.span.to(value.span)),
+        Argument::Head(span, _) | Argument::Tail(span, _) => *span,
+    }
+}
+
+impl<'a> Walker<'_, 'a> {
+    /// The call that the right side of an assignment is, if it names a procedure. A role's function of the same name
+    /// is meant unless a process is passed.
+    pub(super) fn procedure_call(&self, value: &ast::Expr) -> Option<ast::Call> {
+        let call = value.as_call()?;
+        self.checker.data.items.find_proc(&call.name)?;
+        let shadowed = || self.checker.data.program.functions.iter().any(|function| function.name == call.name.text);
+        let passes_process = call.arguments.iter().any(|argument| self.names.find(&source_of(argument).name.text).is_some());
+        (passes_process || !shadowed()).then_some(call)
+    }
+
+    pub(super) fn call_statement(&mut self, places: &[ast::Place], ty: Option<&ast::Type>, call: &ast::Call, arms: &'a [ast::Arm], span: Span) -> Option<()> {
+        let checked = self.call(call, arms)?;
+        if !places.is_empty() && places.len() != checked.results.len() {
+            let message = format!("`{}` has {}, not {}", call.name.text, count(checked.results.len(), "result", "results"), places.len());
+            return self.refuse(wrong_results(span, message));
+        }
+        let mut results = vec![None; checked.results.len()];
+        for (position, (place, (at, result))) in places.iter().zip(&checked.results).enumerate() {
+            let here = self.process(&place.at)?;
+            if here.id() != at.id() {
+                return self.refuse(self.misplaced(&place.at, at.id(), "this result"));
+            }
+            if let Some(stated) = ty.map(|ty| self.resolve(ty)) {
+                self.data().unify(&stated, result, call.span);
+            }
+            results[position] = self.set(here, &place.variable, result);
+            if results[position].is_some_and(|bound| results[..position].contains(&Some(bound))) {
+                return self.refuse(errors::process_twice(&place.variable.text, place.variable.span, "bind each result to its own variable"));
+            }
+        }
+        self.finish_call(checked, results, span);
+        Some(())
+    }
+
+    fn finish_call(&mut self, Checked { mut call, handed_back, .. }: Checked, results: Vec<Option<VarId>>, span: Span) {
+        // A result goes before what a filling has left in the same variable.
+        let back = handed_back.into_iter().map(|variable| Some(variable).filter(|_| !results.contains(&Some(variable))));
+        call.results = results.iter().copied().chain(back).collect();
+        self.push(span, StatementKind::Call(call));
+    }
+
+    pub(super) fn tail_call(&mut self, call: &ast::Call, span: Span) -> Option<()> {
+        let Some(checked) = self.call(call, &[]) else {
+            self.reachable = false;
+            return None;
+        };
+        self.check_can_return(checked.results.len(), span)?;
+        let mut results = Vec::new();
+        for ((here, found), (at, expected)) in checked.results.iter().zip(self.results.clone()) {
+            if here.id() != at {
+                self.report(self.misplaced(here.name, at, "this body's result"));
+            }
+            self.data().unify(&expected, found, call.span);
+            results.push(self.data().program.add_variable("result", expected, span));
+        }
+        let values = results.iter().map(|result| self.read(*result, span)).collect();
+        self.finish_call(checked, results.into_iter().map(Some).collect(), span);
+        self.finish_path(values, span);
+        Some(())
+    }
+
+    fn call<'n>(&mut self, call: &'n ast::Call, arms: &'a [ast::Arm]) -> Option<Checked<'n>> {
+        let procedure = self.data().procedure(&call.name)?;
+        let signature = self.checker.signatures[procedure].clone()?;
+        if call.arguments.len() != signature.parameters.len() {
+            let takes = count(signature.parameters.len(), "argument", "arguments");
+            let message = format!("`{}` takes {takes}, but is given {}", call.name.text, call.arguments.len());
+            let error = Diagnostic::error(Kind::Type, "wrong-argument", call.span, message);
+            return self.refuse(error.label(signature.source.name.span, "it is declared here").help("pass its processes too, in the declared order"));
+        }
+        let generics: Generics = signature.source.generics.iter().map(|name| (name.text.clone(), self.data().fresh(call.span))).collect();
+        let instance = Instance { procedure, types: generics.iter().map(|(_, ty)| ty.clone()).collect(), ..Instance::default() };
+        let mut site = Site { signature: &signature, generics, processes: Vec::new(), instance };
+        let pairs = || call.arguments.iter().zip(&signature.parameters);
+        for (argument, (source, parameter)) in pairs() {
+            if let Parameter::Process(position) = parameter {
+                self.process_argument(&mut site, argument, source, *position)?;
+            }
+        }
+        self.check_list_call(&site, call.span)?;
+        let mut arguments = Vec::new();
+        for (position, (argument, (source, parameter))) in pairs().enumerate() {
+            let consumed = self.checker.effects.consumes(procedure, position);
+            arguments.extend(self.argument(&mut site, argument, source, parameter, consumed)?);
+        }
+        let processes: Vec<ProcessArgument> = site.processes.iter().map(|(_, argument)| *argument).collect();
+        let given = self.give_fillings(procedure, call.span, &processes, arms)?;
+        arguments.extend(given.variables.iter().map(|variable| self.read(*variable, call.span)));
+        let captured = given.fillings.iter().flat_map(|filling| &filling.captured).zip(&given.variables);
+        let handed_back = captured.filter(|(captured, _)| captured.is_value()).map(|(_, variable)| *variable).collect();
+        let result = |(at, ty): &(usize, &ast::Type)| (site.processes[*at].0, self.checker.data.resolve_type(ty, &site.generics));
+        let results = signature.results.iter().map(result).collect();
+        self.calls.push((Instance { fillings: given.fillings, ..site.instance }, call.span));
+        Some(Checked { call: Call { body: BodyId(self.calls.len() - 1), processes, arguments, results: Vec::new() }, results, handed_back })
+    }
+
+    fn process_argument<'n>(&mut self, site: &mut Site<'_, 'n>, argument: &'n Argument, parameter: &ast::Parameter, position: usize) -> Option<()> {
+        let (span, (_, kind, role)) = (span_of(argument), site.signature.processes[position]);
+        let (mut inner, mut head, mut tails) = (argument, false, 0);
+        if let Argument::Head(_, list) = inner {
+            (inner, head) = (list, true);
+        }
+        while let Argument::Tail(_, list) = inner {
+            (inner, tails) = (list, tails + 1);
+        }
+        let Argument::Source(ast::Source { name, value: None }) = inner else {
+            return self.refuse(wrong_argument(span, format!("`{}` is a process", parameter.name.text), parameter));
+        };
+        let here = if kind == ProcessKind::Extern { self.any_process(name)? } else { self.process_or_list(name)? };
+        let is_list = self.kind(here.id()) == ProcessKind::List;
+        let fault = match kind {
+            _ if (head || tails > 0) && !is_list => Some(format!("`{}` is one process, not a list", name.text)),
+            ProcessKind::Extern if self.kind(here.id()) != ProcessKind::Extern => Some(format!("`{}` is not `extern`", name.text)),
+            ProcessKind::List if head || !is_list => Some("this is one process, where a list is needed".into()),
+            ProcessKind::Single if is_list && !head => Some("this is a list, where one process is needed".into()),
+            _ => role.filter(|role| here.binding.role != Some(*role)).map(|role| {
+                format!("`{}` is not known to be a `{}`", name.text, self.checker.data.program.roles[role].name)
+            }),
+        };
+        if let Some(message) = fault {
+            return self.refuse(wrong_argument(span, message, parameter));
+        }
+        let passed = ProcessArgument { process: here.id(), tails, head };
+        let apart = |a: ProcessArgument, b: ProcessArgument| a.head && a.tails < b.tails;
+        if site.processes.iter().any(|(_, other)| other.process == passed.process && !apart(*other, passed) && !apart(passed, *other)) {
+            return self.refuse(errors::process_twice(&name.text, span, "the process arguments of one call are distinct"));
+        }
+        if is_list {
+            self.note_sharing(span);
+        }
+        site.instance.roles.push(self.processes[here.id()].role);
+        site.processes.push((here, passed));
+        Some(())
+    }
+
+    /// With an empty list the call does nothing, so it can give nothing back and use nothing up.
+    fn check_list_call(&mut self, site: &Site, span: Span) -> Option<()> {
+        let Some((list, _)) = site.processes.iter().find(|(here, _)| self.kind(here.id()) == ProcessKind::List) else { return Some(()) };
+        let linear = |(_, parameter): &(_, Parameter)| matches!(parameter, Parameter::Session { .. } | Parameter::Server { .. });
+        if site.signature.results.is_empty() && !site.signature.parameters.iter().any(linear) {
+            return Some(());
+        }
+        let message = format!("a call that passes `{}` has no results, sessions or servers", list.name.text);
+        let error = Diagnostic::error(Kind::Type, "list-call", span, message);
+        self.refuse(error.help("with an empty list the call does nothing: use a `for` over the list"))
+    }
+
+    fn argument(&mut self, site: &mut Site, argument: &Argument, source: &ast::Parameter, parameter: &Parameter, consumed: bool) -> Option<Vec<Expr>> {
+        let (span, written) = (span_of(argument), source_of(argument));
+        let name = &written.name;
+        match (parameter, &written.value, argument) {
+            (Parameter::Process(position), ..) => {
+                if consumed {
+                    self.retire(site.processes[*position].0, span)?;
+                }
+                Some(Vec::new())
+            }
+            (Parameter::Value { at, ty }, Some(value), Argument::Source(_)) => {
+                let (at, binding) = (site.processes[*at].0, self.names.find(&name.text));
+                if binding.is_none_or(|binding| binding.process != at.id()) {
+                    let here = self.any_process(name)?;
+                    let error = if self.kind(here.id()) == ProcessKind::Extern { misused_extern(name) } else { self.misplaced(name, at.id(), "this argument") };
+                    return self.refuse(error);
+                }
+                self.data().index.references.push((name.span, at.binding.span));
+                let expected = self.checker.data.resolve_type(ty, &site.generics);
+                Some(vec![self.expr(at, value, Some(&expected))])
+            }
+            (Parameter::Session { protocol, members, .. }, None, Argument::Source(_)) => {
+                let members: Vec<Here> = members.iter().map(|member| site.processes[*member].0).collect();
+                let (position, lines) = self.pass_session(name, *protocol, &members, consumed)?;
+                site.instance.sessions.push(self.state.sessions[position].exposure);
+                Some(lines)
+            }
+            (Parameter::Frame { at, sends, payload }, None, Argument::Source(_)) => {
+                self.frame_argument(site, name, source, (*at, *sends, *payload)).map(|end| vec![end])
+            }
+            (Parameter::Server { at, protocol }, None, Argument::Source(_)) => {
+                let held = self.spend(name)?;
+                self.check_holder(&held, site.processes[*at].0)?;
+                if held.protocol != *protocol {
+                    let served = &self.checker.data.program.protocols[held.protocol].name;
+                    return self.refuse(wrong_argument(span, format!("`{}` is a `Server<{served}>`", name.text), source));
+                }
+                site.instance.servers.push(held.shapes.to_vec());
+                Some(held.variables.iter().map(|variable| self.read(*variable, span)).collect())
+            }
+            (Parameter::Value { at, .. }, ..) => {
+                let message = format!("`{}` is a value at `{}`", source.name.text, site.processes[*at].0.name.text);
+                self.refuse(wrong_argument(span, message, source))
+            }
+            _ => self.refuse(wrong_argument(span, format!("`{}` is passed by its name alone", source.name.text), source)),
+        }
+    }
+
+    fn frame_argument(&mut self, site: &mut Site, name: &Name, source: &ast::Parameter, (at, sends, payload): (usize, bool, Option<&ast::Type>)) -> Option<Expr> {
+        let (frame, end) = self.held_end(name, site.processes[at].0, sends)?;
+        match (payload, end.payload) {
+            (Some(expected), Some(found)) => {
+                let expected = self.checker.data.resolve_type(expected, &site.generics);
+                self.data().unify(&expected, &found, name.span);
+            }
+            (None, None) => {}
+            _ => return self.refuse(wrong_argument(name.span, "one of the two frames carries a label, and the other a value", source)),
+        }
+        let faced = site.processes.iter().position(|(here, _)| Some(here.id()) == frame.facing);
+        site.instance.frames.push(faced);
+        if faced.is_some() { Some(self.read(frame.variable, name.span)) } else { self.one_end(&frame, name) }
+    }
+}

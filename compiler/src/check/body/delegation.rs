@@ -1,0 +1,273 @@
+//! Moving a party: delegation, and linking two sessions.
+
+use std::rc::Rc;
+
+use super::Walker;
+use super::messages::Through;
+use super::names::Here;
+use super::session::{Live, Progress};
+use super::starts::{Way, bad_start};
+use crate::check::data::Data;
+use crate::check::errors;
+use crate::check::inference::Delegated;
+use crate::check::instance::Exposure;
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::model::protocol::{Graph, Party, Payload, StateId, Wanted};
+use crate::model::{Delegation, Part, ProcessId, ProcessKind, ProtocolId, Route, StatementKind};
+use crate::source::Span;
+use crate::syntax::ast::{self, Name};
+
+/// `Rest@Party`
+type Rest = (ProtocolId, Party);
+
+pub fn wrong_rest(data: &Data, (protocol, party): Rest, span: Span) -> Diagnostic {
+    let rest = &data.program.protocols[protocol];
+    let message = format!("what remains for the delegated party is not `{}@{}`", rest.name, rest.parties[party]);
+    Diagnostic::error(Kind::Protocol, "wrong-rest", span, message)
+        .label(rest.span, "the carrying session promises this")
+        .help("delegate at the point where just those steps remain, or change the step's protocol")
+}
+
+fn bad_move(kind: Kind, span: Span, message: impl Into<String>, help: &str) -> Diagnostic {
+    Diagnostic::error(kind, "bad-move", span, message).help(help)
+}
+
+impl Walker<'_, '_> {
+    pub(super) fn delegate(
+        &mut self,
+        from: &Name,
+        session: &Name,
+        declared: Option<&(Name, Vec<ast::Member>)>,
+        to: &Name,
+        carrier: Option<&Name>,
+        span: Span,
+    ) -> Option<()> {
+        let (from, to) = (self.party_process(from)?, self.party_process(to)?);
+        let from_outside = self.kind(from.id()) == ProcessKind::Extern;
+        if from_outside != declared.is_some() {
+            let message = "a session's protocol and members are stated just when an `extern` delegates it";
+            return self.refuse(bad_move(Kind::Type, span, message, "write `p delegates k to q`, or `x delegates k: P(p, extern y) to p`"));
+        }
+        let moved = if from_outside { None } else { Some(self.session(session)?) };
+        let party = match moved {
+            Some(moved) => Some(self.party(moved, from)?),
+            None => None,
+        };
+        if moved.is_some_and(|moved| self.state.sessions[moved].party_of(to.id()).is_some()) {
+            let message = format!("`{}` already plays a party of `{}`", to.name.text, session.text);
+            return self.refuse(bad_move(Kind::Protocol, to.name.span, message, "a process plays one party of a session"));
+        }
+        let Some(carrier) = self.through(from, to, carrier, span)? else {
+            let help = "start a session between the two, whose protocol has a step such as `P -> Q: name(Rest@Party);`";
+            return self.refuse(bad_move(Kind::Protocol, span, "a party is delegated through a session", help));
+        };
+        let outsider = [from, to].iter().any(|here| self.kind(here.id()) == ProcessKind::Extern);
+        if outsider && self.state.sessions[carrier.0].exposure.forwarded {
+            return self.refuse(forwarded_delegation(span));
+        }
+        let delegation = match (moved.zip(party), declared) {
+            (Some(moved), _) => self.hand_over(moved, from, to, carrier, span)?,
+            (None, declared) => self.take_in(session, declared?, from, to, carrier, span)?,
+        };
+        self.push(span, StatementKind::Delegate(delegation));
+        Some(())
+    }
+
+    /// Takes the delegation's step out of the carrier. `None` if the carrier is no longer followed.
+    fn carry(&mut self, carrier: Through, span: Span) -> Option<(Rest, Route)> {
+        let edges = self.advance(carrier.0, carrier.1, Wanted::Party, span);
+        let Payload::Party(protocol, party) = edges.first()?.payload else { return None };
+        if edges.iter().any(|edge| edge.payload != edges[0].payload) {
+            return self.refuse(wrong_rest(&self.checker.data, (protocol, party), span));
+        }
+        Some(((protocol, party), self.route(Some(carrier), &edges, span)))
+    }
+
+    /// What remains for a party, as its local type.
+    fn remains(&mut self, session: &Live, party: Party, span: Span) -> Option<StateId> {
+        let mut progress = session.progress.clone();
+        let (_, states) = progress.tracks(&[party]).pop()?;
+        self.local_type(session.protocol, states, party, span)
+    }
+
+    fn hand_over(&mut self, (moved, party): (usize, Party), from: Here, to: Here, carrier: Through, span: Span) -> Option<Delegation> {
+        let session = self.state.sessions[moved].clone();
+        let infers_carrier = matches!(self.state.sessions[carrier.0].progress, Progress::Inferring(_));
+        let inferred = match session.progress {
+            Progress::Inferring(_) => Some(self.infer_rest(moved, span)),
+            _ if infers_carrier => Some(self.name_rest(&session, party, span)?),
+            _ => None,
+        };
+        let (rest, route) = match inferred.filter(|_| infers_carrier) {
+            Some(rest) => {
+                self.record(carrier.0, carrier.1, &session.name, Payload::Party(rest, party), span);
+                ((rest, party), self.route(Some(carrier), &[], span))
+            }
+            None => self.carry(carrier, span)?,
+        };
+        let rest_start = self.checker.data.program.protocols[rest.0].start;
+        // Each pair is a party of `Rest`, and the party of the moved session that it stands for.
+        let (remains, partners): (StateId, Vec<(Party, Party)>) = match (&session.progress, inferred) {
+            (Progress::Inferring(_), Some(inferred)) if self.kind(to.id()) != ProcessKind::Extern => {
+                self.checker.inference.expect(Delegated { inferred: (inferred, party), declared: rest, span });
+                (Graph::END, (0..session.holders.len()).filter(|other| *other != party).map(|other| (other, other)).collect())
+            }
+            (Progress::Inferring(_), _) => {
+                return self.refuse(bad_start(span, "a session with an `extern` needs a declared protocol", "outsiders must be able to read it"));
+            }
+            _ => {
+                let (promised, actual) = (self.local_type(rest.0, &[rest_start], rest.1, span)?, self.remains(&session, party, span)?);
+                let Some(renaming) = self.graph().renaming(promised, actual, (rest.1, party)) else {
+                    let error = self.with_next_step(wrong_rest(&self.checker.data, rest, span), session.protocol, actual);
+                    return self.refuse(error);
+                };
+                (promised, self.graph().partners(&[promised], rest.1).into_iter().map(|other| (other, renaming[&other])).collect())
+            }
+        };
+        let mut lines = |process: ProcessId| -> Vec<_> {
+            partners.iter().filter_map(|(other, own_other)| Some((*other, self.line(moved, process, party, *own_other)?))).collect()
+        };
+        let (given, taken) = (lines(from.id()), lines(to.id()));
+        if self.kind(to.id()) == ProcessKind::Extern {
+            self.expose(moved, party, rest.0, remains, span)?;
+        }
+        let live = self.session_mut(moved);
+        live.holders[party] = Some(to.id());
+        live.former.push((from.id(), span));
+        Some(Delegation { session: session.id, from: from.id(), to: to.id(), route, rest, given, taken, remains })
+    }
+
+    /// A protocol for whatever a session whose own is being inferred does from here on.
+    fn infer_rest(&mut self, moved: usize, span: Span) -> ProtocolId {
+        let session = self.state.sessions[moved].clone();
+        let parties = self.checker.data.program.protocols[session.protocol].parties.clone();
+        let rest = self.new_protocol(&format!("{}_rest", session.name), parties, span);
+        let open = self.checker.inference.begin(&mut self.checker.data, rest, span);
+        if let Progress::Inferring(before) = session.progress {
+            self.graph().extend(before, open);
+        }
+        self.session_mut(moved).progress = Progress::Inferring(open);
+        rest
+    }
+
+    /// A protocol for what remains of a party's part, for an inferred carrier to name.
+    fn name_rest(&mut self, session: &Live, party: Party, span: Span) -> Option<ProtocolId> {
+        let start = self.remains(session, party, span)?;
+        let parties = self.checker.data.program.protocols[session.protocol].parties.clone();
+        let rest = self.new_protocol(&format!("{}_rest", session.name), parties, span);
+        self.checker.data.program.protocols[rest].start = start;
+        Some(rest)
+    }
+
+    /// From here on an outsider plays `party`, through a forwarder, and our own parties follow their local types.
+    fn expose(&mut self, moved: usize, party: Party, rest: ProtocolId, remains: StateId, span: Span) -> Option<()> {
+        if self.graph().delegates(remains) {
+            return self.refuse(forwarded_delegation(span));
+        }
+        self.check_open_to_outsiders(rest, span);
+        let session = self.state.sessions[moved].clone();
+        let progress = match &session.progress {
+            Progress::Local(parts) => Progress::Local(parts.iter().filter(|(own, _)| *own != party).cloned().collect()),
+            progress => {
+                let own: Vec<Party> = (0..session.holders.len()).filter(|own| *own != party).collect();
+                self.local_types(session.protocol, &progress.states(), &own, span)
+            }
+        };
+        let live = self.session_mut(moved);
+        (live.progress, live.exposure.forwarded) = (progress, true);
+        Some(())
+    }
+
+    /// `x delegates k: Proto(p, extern y) to p`
+    fn take_in(&mut self, name: &Name, declared: &(Name, Vec<ast::Member>), from: Here, to: Here, carrier: Through, span: Span) -> Option<Delegation> {
+        let (protocol_name, members) = declared;
+        let protocol = self.data().protocol(protocol_name)?;
+        if members.len() != self.checker.data.program.protocols[protocol].parties.len() {
+            return self.refuse(errors::party_count(&self.checker.data.program.protocols[protocol], members.len(), protocol_name.span));
+        }
+        let own: Vec<Party> = (0..members.len()).filter(|party| !matches!(members[*party].kind, ast::MemberKind::Extern)).collect();
+        let party = match own.as_slice() {
+            [party] if members[*party].name.text == to.name.text && matches!(members[*party].kind, ast::MemberKind::Running) => *party,
+            _ => {
+                let message = format!("`{}` takes over one party, and the others are `extern`", to.name.text);
+                return self.refuse(bad_move(Kind::Type, protocol_name.span, message, "write `x delegates k: P(p, extern y) to p`"));
+            }
+        };
+        let member = |(party, member)| Some(self.member(member, party, &Way::Invitation)?.0);
+        let holders: Vec<ProcessId> = members.iter().enumerate().map(member).collect::<Option<_>>()?;
+        let (rest, route) = self.carry(carrier, span)?;
+        let position = self.add_session(name, protocol, protocol_name.span, &holders, None)?;
+        let session = self.state.sessions[position].clone();
+        let rest_start = self.checker.data.program.protocols[rest.0].start;
+        let (promised, stated) = (self.local_type(rest.0, &[rest_start], rest.1, span)?, self.remains(&session, party, span)?);
+        let Some(renaming) = self.graph().renaming(promised, stated, (rest.1, party)) else {
+            return self.refuse(wrong_rest(&self.checker.data, rest, span));
+        };
+        let partners = self.graph().partners(&[promised], rest.1).into_iter();
+        let taken = partners.filter_map(|other| Some((other, self.line(position, to.id(), party, renaming[&other])?))).collect();
+        Some(Delegation { session: session.id, from: from.id(), to: to.id(), route, rest, given: Vec::new(), taken, remains: promised })
+    }
+
+    /// The far ends keep their lines. In the new session the second far end plays the part that `by` had in the first.
+    pub(super) fn link(&mut self, by: &Name, names: [&Name; 2], name: &Name, span: Span) -> Option<()> {
+        let by = self.process(by)?;
+        let [(first, first_part), (second, second_part)] = [self.linked_end(by, names[0], span)?, self.linked_end(by, names[1], span)?];
+        let sessions = [first, second].map(|position| self.state.sessions[position].clone());
+        let far = [sessions[0].holders[1 - first_part.party]?, sessions[1].holders[1 - second_part.party]?];
+        if far[0] == far[1] {
+            let message = format!("`{}` is at the far end of both sessions", self.name(far[0]));
+            return self.refuse(bad_move(Kind::Protocol, span, message, "no process talks to itself"));
+        }
+        if !self.graph().dual((first_part.remains, first_part.party), (second_part.remains, second_part.party)) {
+            let message = format!("what `{}` has left to do in `{}` and in `{}` does not match", by.name.text, names[0].text, names[1].text);
+            let error = Diagnostic::error(Kind::Protocol, "not-dual", span, message);
+            let error = self.with_next_step(error, sessions[0].protocol, first_part.remains);
+            let error = self.with_next_step(error, sessions[1].protocol, second_part.remains);
+            return self.refuse(error.help("it must have to send in one just what it will receive in the other"));
+        }
+        if sessions.iter().any(|session| session.exposure.outside) && self.graph().delegates(first_part.remains) {
+            return self.refuse(forwarded_delegation(span));
+        }
+        if let Some(earlier) = self.find_session(&name.text) {
+            return self.refuse(errors::name_taken(name, self.state.sessions[earlier].span, "a session"));
+        }
+
+        let (protocol, parties) = (sessions[0].protocol, [1 - first_part.party, first_part.party]);
+        let id = self.new_session(name, protocol, span);
+        let mut holders = vec![None; 2];
+        for (side, (position, part)) in [(first, &first_part), (second, &second_part)].into_iter().enumerate() {
+            holders[parties[side]] = Some(far[side]);
+            if let Some(line) = self.line(position, far[side], 1 - part.party, part.party) {
+                self.lines.insert((id, far[side], parties[side], parties[1 - side]), line);
+            }
+            let left = self.session_mut(position);
+            left.former.extend([(by.id(), span), (far[side], span)]);
+            (left.holders, left.progress) = (vec![None; 2], Progress::Global(vec![Graph::END]));
+        }
+        let own = (0..2).filter(|side| self.kind(far[*side]) != ProcessKind::Extern);
+        let own: Vec<_> = own.map(|side| (parties[side], vec![first_part.remains])).collect();
+        let progress = if own.len() == 2 { Progress::Global(vec![first_part.remains]) } else { Progress::Local(own) };
+        let exposure = Exposure { outside: false, forwarded: true };
+        let live = Live { id, name: name.text.clone(), span: name.span, protocol, holders, former: Vec::new(), progress, exposure };
+        self.state.sessions.push(Rc::new(live));
+        self.push(span, StatementKind::Link { by: by.id(), ends: [first_part, second_part] });
+        Some(())
+    }
+
+    fn linked_end(&mut self, by: Here, name: &Name, span: Span) -> Option<(usize, Part)> {
+        let position = self.session(name)?;
+        let party = self.party(position, by)?;
+        let session = self.state.sessions[position].clone();
+        if session.holders.len() != 2 || matches!(session.progress, Progress::Inferring(_)) {
+            let message = format!("`{}` is not a session of two parties with a declared protocol", name.text);
+            return self.refuse(bad_move(Kind::Protocol, name.span, message, "only such a session can be linked"));
+        }
+        let remains = self.remains(&session, party, span)?;
+        Some((position, Part { line: self.line(position, by.id(), party, 1 - party)?, party, remains }))
+    }
+}
+
+fn forwarded_delegation(span: Span) -> Diagnostic {
+    Diagnostic::error(Kind::Limit, "forwarded-delegation", span, "a session that has been passed on to an outsider cannot carry a delegation")
+        .help("send that delegation before this session is delegated or linked")
+}

@@ -1,0 +1,62 @@
+//! What the starts and `accept`s on one channel must agree on.
+
+use std::collections::HashMap;
+
+use super::data::Data;
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::model::protocol::Party;
+use crate::model::{ChannelId, RoleId};
+use crate::source::Span;
+
+#[derive(Default)]
+pub struct Channels {
+    /// The first start on each channel: the role of each party that is `new`.
+    shapes: HashMap<ChannelId, (Vec<Option<RoleId>>, Span)>,
+    served: HashMap<(ChannelId, Party), Span>,
+    requested: Vec<(ChannelId, Party, Span)>,
+}
+
+impl Channels {
+    pub fn start(&mut self, data: &mut Data, channel: ChannelId, shape: Vec<Option<RoleId>>, span: Span) {
+        let (first, first_span) = self.shapes.entry(channel).or_insert_with(|| (shape.clone(), span));
+        let Some(party) = first.iter().zip(&shape).position(|(a, b)| a != b) else { return };
+        let describe = |role: Option<RoleId>| match role {
+            Some(role) => format!("{} is a new `{}`", party_name(data, channel, party), data.program.roles[role].name),
+            None => format!("{} is running already", party_name(data, channel, party)),
+        };
+        let message = format!("the starts on `{}` do not agree on who is `new`", data.program.channels[channel].name);
+        let error = Diagnostic::error(Kind::Merge, "starts-disagree", span, message)
+            .label(*first_span, format!("here {}", describe(first[party])))
+            .label(span, format!("here {}", describe(shape[party])))
+            .help("a channel has one service for each `new` party: use another channel for this start");
+        data.diagnostics.push(error);
+    }
+
+    pub fn serve(&mut self, data: &mut Data, channel: ChannelId, party: Party, span: Span) {
+        if let Some(earlier) = self.served.insert((channel, party), span) {
+            let name = &data.program.channels[channel].name;
+            let message = format!("{} is served twice on `{name}`", party_name(data, channel, party));
+            let error = Diagnostic::error(Kind::Composition, "served-twice", span, message).label(earlier, "it is also served here");
+            data.diagnostics.push(error.help("keep one `accept` for this party, or give the other its own channel"));
+        }
+    }
+
+    pub fn request(&mut self, channel: ChannelId, party: Party, span: Span) {
+        self.requested.push((channel, party, span));
+    }
+
+    pub fn finish(&self, data: &mut Data) {
+        for &(channel, party, span) in &self.requested {
+            if let Some(served) = self.served.get(&(channel, party)) {
+                let message = format!("{} is requested as `extern`, but this project serves it", party_name(data, channel, party));
+                let error = Diagnostic::error(Kind::Composition, "served-and-requested", span, message).label(*served, "it is served here");
+                data.diagnostics.push(error.help("start it as a `new` member, or move the `accept` to another project"));
+            }
+        }
+    }
+}
+
+fn party_name(data: &Data, channel: ChannelId, party: Party) -> String {
+    let parties = &data.program.protocols[data.program.channels[channel].protocol].parties;
+    parties.get(party).map_or_else(|| "a party".into(), |name| format!("`{name}`"))
+}

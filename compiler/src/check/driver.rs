@@ -1,0 +1,158 @@
+//! Checks every entry and `accept`, and every instance of every procedure.
+
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
+
+use indexmap::IndexSet;
+
+use super::body::Walker;
+use super::channels::Channels;
+use super::data::Data;
+use super::effects::Effects;
+use super::inference::Inference;
+use super::instance::{Exposure, Instance, size};
+use super::signature::{Parameter, Signature};
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::model::{Body, BodyId, BodyKind, Index, ProcessKind, Program, ProtocolId, StatementKind, Type};
+use crate::source::Span;
+use crate::syntax::ast;
+
+/// These stop a procedure that calls itself with ever larger types or fillings.
+const MOST_INSTANCES: usize = 5_000;
+const LARGEST_TYPE: usize = 1_000;
+const MOST_NESTED_FILLINGS: usize = 32;
+
+pub struct Checked {
+    pub program: Program,
+    pub index: Index,
+    pub diagnostics: Vec<Diagnostic>,
+    /// For each body.
+    pub health: Vec<Health>,
+}
+
+/// How far later stages can trust a body. Looking at a worse one would report what only follows from its errors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Health {
+    Sound,
+    /// It has errors, but every statement is there.
+    Whole,
+    Broken,
+}
+
+/// What all bodies share.
+pub(super) struct Checker<'a> {
+    pub data: Data<'a>,
+    pub broken_protocols: HashSet<ProtocolId>,
+    /// For each procedure, unless its signature has an error.
+    pub signatures: Vec<Option<Rc<Signature<'a>>>>,
+    pub effects: Effects,
+    pub channels: Channels,
+    pub inference: Inference,
+    /// The fillings of each call with a `with`.
+    pub fillings: HashMap<Span, &'a [ast::Arm]>,
+    /// Procedures' bodies follow the entries and `accept`s, in this order.
+    instances: IndexSet<Instance>,
+    roots: usize,
+    instances_of: Vec<usize>,
+}
+
+pub fn check(packages: &[ast::Package]) -> Checked {
+    let mut checker = Checker::new(packages);
+    let entries = checker.data.items.entries.clone();
+    let signature = |(item, source)| Signature::read(&mut checker.data, item, source).filter(|entry| entry.check_entry(&mut checker.data));
+    let entries: Vec<Signature> = entries.into_iter().filter_map(signature).collect();
+    let accepts = checker.data.items.accepts.clone();
+    checker.roots = entries.len() + accepts.len();
+
+    let mut bodies: Vec<(Body, Health)> = entries.iter().map(|entry| Walker::entry(&mut checker, entry)).collect();
+    bodies.extend(accepts.iter().map(|(item, accept)| Walker::accept(&mut checker, item, accept)));
+    (0..checker.signatures.len()).for_each(|procedure| checker.as_written(procedure));
+    while let Some(instance) = checker.instances.get_index(bodies.len() - checker.roots).cloned() {
+        bodies.push(Walker::procedure(&mut checker, &instance));
+    }
+
+    let Checker { mut data, channels, inference, .. } = checker;
+    data.finish();
+    channels.finish(&mut data);
+    inference.finish(&mut data);
+    let (bodies, health) = bodies.into_iter().unzip();
+    data.program.bodies = bodies;
+    mark_concrete(&mut data.program);
+    Checked { program: data.program, index: data.index, diagnostics: data.diagnostics, health }
+}
+
+impl<'a> Checker<'a> {
+    fn new(packages: &'a [ast::Package]) -> Self {
+        let mut data = Data::new(packages);
+        let broken_protocols = super::protocols::check(&mut data);
+        let procs = data.items.procs.clone();
+        Checker {
+            broken_protocols,
+            signatures: procs.iter().map(|(item, source)| Signature::read(&mut data, item, source).map(Rc::new)).collect(),
+            effects: Effects::of(&data.items),
+            channels: Channels::default(),
+            inference: Inference::default(),
+            fillings: HashMap::new(),
+            instances: IndexSet::new(),
+            roots: 0,
+            instances_of: vec![0; procs.len()],
+            data,
+        }
+    }
+
+    /// Asks for a check of the procedure as it stands, for any role and any type. One that takes a server can only be
+    /// checked for a caller's.
+    fn as_written(&mut self, procedure: usize) {
+        let Some(signature) = self.signatures[procedure].clone() else { return };
+        let mut instance = Instance { procedure, ..Instance::default() };
+        instance.types = signature.source.generics.iter().map(|name| Type::Parameter(name.text.clone())).collect();
+        instance.roles = signature.processes.iter().map(|(_, _, role)| *role).collect();
+        for (_, parameter) in &signature.parameters {
+            match parameter {
+                Parameter::Session { members, .. } => {
+                    let outside = members.iter().any(|member| signature.processes[*member].1 == ProcessKind::Extern);
+                    instance.sessions.push(Exposure { outside, forwarded: false });
+                }
+                Parameter::Frame { .. } => instance.frames.push(None),
+                Parameter::Server { .. } => return,
+                Parameter::Process(_) | Parameter::Value { .. } => {}
+            }
+        }
+        self.instantiate(instance, signature.source.name.span);
+    }
+
+    /// The body for this way of calling a procedure. It is checked later.
+    pub fn instantiate(&mut self, mut instance: Instance, span: Span) -> Option<BodyId> {
+        if let Some(position) = self.instances.get_index_of(&instance) {
+            return Some(BodyId(self.roots + position));
+        }
+        let made = &mut self.instances_of[instance.procedure];
+        let deep = instance.fillings.len() > MOST_NESTED_FILLINGS || instance.types_mut().any(|ty| size(ty) > LARGEST_TYPE);
+        if *made < MOST_INSTANCES && !deep {
+            *made += 1;
+            return Some(BodyId(self.roots + self.instances.insert_full(instance).0));
+        }
+        if std::mem::replace(made, usize::MAX) != usize::MAX {
+            let name = &self.data.items.procs[instance.procedure].1.name.text;
+            let error = Diagnostic::error(Kind::Limit, "too-many-instances", span, format!("`{name}` is called in ever new ways"));
+            self.data.diagnostics.push(error.help("a recursive call cannot wrap its type arguments or its fillings in new ones"));
+        }
+        None
+    }
+}
+
+/// Marks the bodies that an entry or an `accept` reaches, and the roles that run in them.
+fn mark_concrete(program: &mut Program) {
+    let mut waiting: Vec<usize> = (0..program.bodies.len()).filter(|body| program.bodies[BodyId(*body)].kind != BodyKind::Procedure).collect();
+    while let Some(body) = waiting.pop() {
+        let body = &mut program.bodies[BodyId(body)];
+        if !std::mem::replace(&mut body.concrete, true) {
+            body.processes.iter().filter_map(|process| process.role).for_each(|role| program.roles[role].built = true);
+            body.block.each_statement(&mut |statement| {
+                if let StatementKind::Call(call) = &statement.kind {
+                    waiting.push(call.body.0);
+                }
+            });
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! What a call does to its arguments, and which calls are recursive. Callers are checked before their callees, so
+//! this is read off the text.
+
+use std::collections::{HashMap, HashSet};
+
+use petgraph::graphmap::DiGraphMap;
+
+use super::data::Items;
+use super::mentions::{call_of, each_statement};
+use crate::syntax::ast::{Argument, Name, ParameterKind, Source, StatementKind};
+
+/// A procedure, and a position among its parameters.
+type Slot = (usize, usize);
+
+pub struct Effects {
+    /// Processes that may become servers, and sessions that may be delegated or linked.
+    consumed: HashSet<Slot>,
+    cycles: HashMap<usize, usize>,
+    holes: Vec<Vec<Name>>,
+}
+
+impl Effects {
+    pub fn of(items: &Items) -> Effects {
+        let (mut calls, mut passed) = (DiGraphMap::<usize, ()>::new(), DiGraphMap::<Slot, ()>::new());
+        let (mut waiting, mut holes) = (Vec::new(), Vec::new());
+        for (caller, (_, source)) in items.procs.iter().enumerate() {
+            calls.add_node(caller);
+            let slot = |name: &Name, session: bool| {
+                let is_session = |position: usize| matches!(source.parameters[position].kind, ParameterKind::Session { .. });
+                let named = |position: &usize| source.parameters[*position].name.text == name.text && is_session(*position) == session;
+                (0..source.parameters.len()).find(named).map(|position| (caller, position))
+            };
+            let mut own_holes = Vec::new();
+            each_statement(&source.block, &mut |statement| {
+                match &statement.kind {
+                    StatementKind::Serve { members, .. } => waiting.extend(members.iter().skip(1).filter_map(|name| slot(name, false))),
+                    StatementKind::Delegate { session, .. } => waiting.extend(slot(session, true)),
+                    StatementKind::Link { first, second, .. } => waiting.extend([first, second].iter().filter_map(|name| slot(name, true))),
+                    StatementKind::Hole(name) => own_holes.push(name.clone()),
+                    _ => {}
+                }
+                let Some(call) = call_of(statement) else { return };
+                let Some(callee) = items.find_proc(&call.name) else { return };
+                calls.add_edge(caller, callee, ());
+                for (position, (argument, parameter)) in call.arguments.iter().zip(&items.procs[callee].1.parameters).enumerate() {
+                    if let Argument::Source(Source { name, value: None }) = argument
+                        && let Some(own) = slot(name, matches!(parameter.kind, ParameterKind::Session { .. }))
+                    {
+                        passed.add_edge((callee, position), own, ());
+                    }
+                }
+            });
+            holes.push(own_holes);
+        }
+        let mut consumed: HashSet<Slot> = waiting.iter().copied().collect();
+        while let Some(slot) = waiting.pop() {
+            waiting.extend(passed.neighbors(slot).filter(|outer| consumed.insert(*outer)));
+        }
+        let components = petgraph::algo::kosaraju_scc(&calls).into_iter().enumerate();
+        let cycles = components.flat_map(|(number, members)| members.into_iter().map(move |proc| (proc, number))).collect();
+        Effects { consumed, cycles, holes }
+    }
+
+    pub fn consumes(&self, procedure: usize, position: usize) -> bool {
+        self.consumed.contains(&(procedure, position))
+    }
+
+    /// Whether a call from `caller` to `callee` is recursive.
+    pub fn recursive(&self, caller: usize, callee: usize) -> bool {
+        self.cycles[&caller] == self.cycles[&callee]
+    }
+
+    /// The holes that a call of `procedure` can fill: its own, and those of the procedures that it recurs through.
+    pub fn holes(&self, procedure: usize) -> impl Iterator<Item = &Name> {
+        let others = (0..self.holes.len()).filter(move |other| *other != procedure && self.recursive(procedure, *other));
+        std::iter::once(procedure).chain(others).flat_map(|other| &self.holes[other])
+    }
+}

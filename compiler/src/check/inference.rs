@@ -1,0 +1,82 @@
+//! Protocol inference. Each session with a `_` leaves a graph of every way in which it was used; at the end the graphs
+//! of one protocol are joined into the least protocol that allows them all.
+
+use indexmap::IndexMap;
+
+use super::data::Data;
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::model::ProtocolId;
+use crate::model::protocol::{Conflict, Party, Payload, Printer, State, StateId};
+use crate::source::Span;
+
+#[derive(Default)]
+pub struct Inference {
+    uses: IndexMap<ProtocolId, (Vec<StateId>, Span)>,
+    delegations: Vec<Delegated>,
+}
+
+/// A session with an inferred rest was delegated through a step that declares the rest.
+pub struct Delegated {
+    pub inferred: (ProtocolId, Party),
+    pub declared: (ProtocolId, Party),
+    pub span: Span,
+}
+
+impl Inference {
+    /// Begins one more use of the protocol, and returns the open state from which its steps will follow.
+    pub fn begin(&mut self, data: &mut Data, protocol: ProtocolId, span: Span) -> StateId {
+        let open = data.program.graph.add(State::Any(Vec::new()));
+        self.uses.entry(protocol).or_insert((Vec::new(), span)).0.push(open);
+        open
+    }
+
+    pub fn expect(&mut self, delegated: Delegated) {
+        self.delegations.push(delegated);
+    }
+
+    pub fn finish(&self, data: &mut Data) {
+        for (&protocol, (starts, span)) in &self.uses {
+            match data.program.graph.least(starts) {
+                Ok(start) => data.program.protocols[protocol].start = start,
+                Err(conflict) => return data.diagnostics.push(no_protocol(data, protocol, conflict, *span)),
+            }
+        }
+        for Delegated { inferred, declared, span } in &self.delegations {
+            let mut local = |(protocol, party): (ProtocolId, Party)| {
+                data.program.graph.project(&[data.program.protocols[protocol].start], party).ok()
+            };
+            let both = local(*declared).zip(local(*inferred));
+            if both.is_none_or(|(a, b)| data.program.graph.renaming(a, b, (declared.1, inferred.1)).is_none()) {
+                data.diagnostics.push(super::body::wrong_rest(data, *declared, *span));
+            }
+        }
+    }
+}
+
+fn no_protocol(data: &Data, protocol: ProtocolId, Conflict(first, second): Conflict, span: Span) -> Diagnostic {
+    let show_type = |ty: &_| data.show(ty);
+    let printer = Printer { program: &data.program, parties: &data.program.protocols[protocol].parties, show_type: &show_type };
+    let mut error = Diagnostic::error(Kind::Protocol, "no-protocol-fits", span, "no protocol fits every way in which this session is used");
+    for (state, way) in [(first, "one way"), (second, "another way")] {
+        error = match &data.program.graph.states[state] {
+            State::Step { edges, .. } => error.label(edges[0].span, format!("{way} goes on with `{}`", printer.step(state))),
+            _ => error.label(span, format!("{way} ends at that point")),
+        };
+    }
+    error.help("where the ways part, send a different label in each, within the session: `p -> q[label];`")
+}
+
+/// Replaces the unknown types in the steps that one body has recorded.
+pub fn settle(data: &mut Data, first: usize) {
+    for state in first..data.program.graph.states.len() {
+        let mut taken = std::mem::replace(&mut data.program.graph.states[StateId(state)], State::End);
+        if let State::Step { edges, .. } = &mut taken {
+            for edge in edges {
+                if let Payload::Value(ty) = &mut edge.payload {
+                    data.settle_type(ty);
+                }
+            }
+        }
+        data.program.graph.states[StateId(state)] = taken;
+    }
+}

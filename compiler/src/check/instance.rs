@@ -1,0 +1,90 @@
+//! The ways in which a procedure is called. Its body is checked, and later projected, once for each.
+
+use super::data::Generics;
+use crate::model::{Handle, RoleId, Type};
+use crate::source::Span;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Instance {
+    pub procedure: usize,
+    pub types: Vec<Type>,
+    /// For each process parameter.
+    pub roles: Vec<Option<RoleId>>,
+    /// For each session parameter.
+    pub sessions: Vec<Exposure>,
+    /// For each frame parameter that stands for many frames: the process parameter that it faces.
+    pub frames: Vec<Option<usize>>,
+    /// For each server parameter.
+    pub servers: Vec<Vec<ServerShape>>,
+    /// The call's fillings, then those of the holes in them, and so on.
+    pub fillings: Vec<Filling>,
+}
+
+/// How a session touches the world outside the project.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Exposure {
+    /// One of its lines may lead to an outsider, so its messages go by name.
+    pub outside: bool,
+    /// A forwarder stands between two of its parties.
+    pub forwarded: bool,
+}
+
+/// One process of a server.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct ServerShape {
+    pub role: Option<RoleId>,
+    pub declared_role: Option<RoleId>,
+    pub variables: Vec<(String, Type)>,
+}
+
+/// The blocks of one `with`, and their surroundings. What they use of the caller's is passed in and handed back.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Filling {
+    /// The call that has the `with`.
+    pub call: Span,
+    pub procedure: Option<usize>,
+    pub generics: Generics,
+    /// The caller's name for a process parameter, and the role whose functions the caller may use at it.
+    pub processes: Vec<(String, usize, Option<RoleId>)>,
+    pub captured: Vec<Captured>,
+    /// The caller's sessions and handles, which the blocks may not use, with the process parameters in each.
+    pub forbidden: Vec<(String, Vec<usize>)>,
+}
+
+/// A variable, or a frame's end, of the caller.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Captured {
+    pub at: usize,
+    pub name: String,
+    pub span: Span,
+    pub ty: Type,
+    pub facing: Option<usize>,
+}
+
+impl Captured {
+    /// A frame's end is shared, so it need not be handed back.
+    pub fn is_value(&self) -> bool {
+        !matches!(self.ty, Type::Handle(_))
+    }
+}
+
+impl Instance {
+    pub fn types_mut(&mut self) -> impl Iterator<Item = &mut Type> {
+        let servers = self.servers.iter_mut().flatten().flat_map(|shape| &mut shape.variables).map(|(_, ty)| ty);
+        let fillings = self.fillings.iter_mut().flat_map(|filling| {
+            filling.generics.iter_mut().map(|(_, ty)| ty).chain(filling.captured.iter_mut().map(|captured| &mut captured.ty))
+        });
+        self.types.iter_mut().chain(servers).chain(fillings)
+    }
+}
+
+/// The number of names in a type.
+pub fn size(ty: &Type) -> usize {
+    1 + match ty {
+        Type::Tuple(elements) => elements.iter().map(size).sum(),
+        Type::List(inner) | Type::Option(inner) => size(inner),
+        Type::Map(first, second) | Type::Result(first, second) => size(first) + size(second),
+        Type::Handle(Handle::Frame(end) | Handle::Frames(end)) => end.payload.as_deref().map_or(0, size),
+        _ => 0,
+    }
+}
