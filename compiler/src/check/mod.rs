@@ -1,3 +1,15 @@
-//! Checks names and types, and builds the program's model.
+//! Checks names, types, protocols and ownership, and builds the program's model.
 
+mod body;
+mod channels;
 pub mod data;
+mod driver;
+mod effects;
+mod errors;
+mod inference;
+mod instance;
+mod mentions;
+mod protocols;
+mod signature;
+
+pub use driver::{Checked, Health, check};

@@ -277,6 +277,15 @@ impl Start {
         self.members.iter().enumerate().filter(running).map(|(party, member)| (party, member.process))
     }
 
+    /// The channel at which the running members wait for each other. One alone meets no one.
+    pub fn meeting_place(&self) -> Option<ChannelId> {
+        match self.via {
+            _ if self.running().count() < 2 => None,
+            Via::Channel(channel) | Via::Request(Expr { kind: super::ExprKind::Channel(channel), .. }) => Some(channel),
+            _ => None,
+        }
+    }
+
     /// The members that this project plays, with their parties.
     pub fn internal(&self) -> impl Iterator<Item = (Party, &Member)> {
         self.members.iter().enumerate().filter(|(_, member)| !matches!(member.kind, MemberKind::Extern))

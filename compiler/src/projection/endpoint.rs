@@ -264,7 +264,7 @@ pub enum Placement {
 /// `from -> to[label];` at the start of one branch of a choice.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct InferredSelection {
-    /// The statement that makes the choice.
+    /// The statement that makes the choice. If it is a selection instead, `from` passes that label on right after it.
     pub statement: Span,
     /// In the order of the source. A loop's are its body and its end, a deadline's are in time and late, and a call's
     /// with a list are made and skipped.

@@ -234,7 +234,7 @@ impl<'a> Walker<'_, 'a> {
         let before = self.state.assigned.clone();
         let checked = self.at(here, |data, scope| data.expr(scope, expr, expected));
         // Local code that cannot end counts as assigning everything, which holds for no other process.
-        if self.state.assigned.is_unreachable() {
+        if self.state.assigned.has_diverged() {
             self.state.assigned = before;
             self.state.doomed = true;
         }

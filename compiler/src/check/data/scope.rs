@@ -43,6 +43,10 @@ impl Assigned {
         self.diverged || self.words.get(variable.0 / 64).is_some_and(|word| word & (1 << (variable.0 % 64)) != 0)
     }
 
+    pub fn covers(&self, other: &Assigned) -> bool {
+        other.words.iter().enumerate().all(|(position, word)| word & !self.words.get(position).unwrap_or(&0) == 0)
+    }
+
     /// Joins another path to this one.
     pub fn intersect(&mut self, other: &Assigned) {
         if self.diverged && !other.diverged {

@@ -1,0 +1,9 @@
+//! Analyses that follow a checked choreography along its paths and through its calls.
+
+pub mod connections;
+pub mod linearity;
+mod plan;
+mod walk;
+
+pub use plan::Plan;
+pub use walk::StatementId;

@@ -1,0 +1,113 @@
+//! A forward walk over a body, for facts that must hold on every path.
+
+use std::collections::HashMap;
+
+use crate::model::{Block, Statement, StatementKind};
+
+/// A statement's identity, for as long as its program is borrowed. Spans will not do: a filling can stand twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct StatementId(usize);
+
+impl StatementId {
+    pub fn of(statement: &Statement) -> Self {
+        StatementId(std::ptr::from_ref(statement).addr())
+    }
+}
+
+pub trait Analysis {
+    type Facts: Clone + PartialEq;
+
+    /// Keeps what holds on both paths.
+    fn meet(facts: &mut Self::Facts, other: &Self::Facts);
+
+    /// The statement's own effect, before any of its blocks. `None` if nothing follows it.
+    fn apply(&mut self, statement: &Statement, facts: Self::Facts) -> Option<Self::Facts>;
+
+    /// Runs after a `for` over processes that no `break` leaves, with what holds at the end of every round.
+    fn after_all_rounds(&mut self, _statement: &Statement, _round: &Self::Facts, _facts: &mut Self::Facts) {}
+}
+
+/// What holds wherever the body returns.
+pub fn walk<A: Analysis>(analysis: &mut A, block: &Block, facts: A::Facts) -> Option<A::Facts> {
+    let mut walk = Walk { analysis, heads: HashMap::new(), breaks: None, repeats: None, returns: None };
+    walk.block(block, facts);
+    walk.returns
+}
+
+struct Walk<'w, A: Analysis> {
+    analysis: &'w mut A,
+    /// A loop resumes from its last fixed point, so that nested loops do not multiply the work.
+    heads: HashMap<StatementId, A::Facts>,
+    breaks: Option<A::Facts>,
+    repeats: Option<A::Facts>,
+    returns: Option<A::Facts>,
+}
+
+fn meet<A: Analysis>(into: &mut Option<A::Facts>, other: Option<A::Facts>) {
+    match (into.as_mut(), other) {
+        (Some(facts), Some(other)) => A::meet(facts, &other),
+        (None, other) => *into = other,
+        (_, None) => {}
+    }
+}
+
+impl<A: Analysis> Walk<'_, A> {
+    fn block(&mut self, block: &Block, facts: A::Facts) -> Option<A::Facts> {
+        block.statements.iter().try_fold(facts, |facts, statement| self.statement(statement, facts))
+    }
+
+    fn statement(&mut self, statement: &Statement, facts: A::Facts) -> Option<A::Facts> {
+        let jump = match &statement.kind {
+            StatementKind::Loop(body)
+            | StatementKind::While { body, .. }
+            | StatementKind::ForValues { body, .. }
+            | StatementKind::ForProcesses { body, .. } => return self.repeat(statement, body, facts),
+            StatementKind::Break => &mut self.breaks,
+            StatementKind::Continue => &mut self.repeats,
+            StatementKind::Return(_) => &mut self.returns,
+            StatementKind::Halt => return None,
+            _ => return self.choose(statement, facts),
+        };
+        meet::<A>(jump, Some(facts));
+        None
+    }
+
+    fn choose(&mut self, statement: &Statement, facts: A::Facts) -> Option<A::Facts> {
+        let facts = self.analysis.apply(statement, facts)?;
+        let blocks = statement.blocks();
+        if blocks.is_empty() {
+            return Some(facts);
+        }
+        let optional = matches!(statement.kind, StatementKind::Send { .. } | StatementKind::Input { .. } | StatementKind::Hole(_));
+        let mut after = optional.then(|| facts.clone());
+        for block in blocks {
+            let end = self.block(block, facts.clone());
+            meet::<A>(&mut after, end);
+        }
+        after
+    }
+
+    fn repeat(&mut self, statement: &Statement, body: &Block, mut head: A::Facts) -> Option<A::Facts> {
+        let outer = (self.breaks.take(), self.repeats.take());
+        if let Some(earlier) = self.heads.get(&StatementId::of(statement)) {
+            A::meet(&mut head, earlier);
+        }
+        loop {
+            let end = self.analysis.apply(statement, head.clone()).and_then(|facts| self.block(body, facts));
+            meet::<A>(&mut self.repeats, end);
+            let mut next = head.clone();
+            self.repeats.iter().for_each(|repeat| A::meet(&mut next, repeat));
+            if next == head {
+                break;
+            }
+            head = next;
+        }
+        self.heads.insert(StatementId::of(statement), head.clone());
+        let (mut after, repeats) = (std::mem::replace(&mut self.breaks, outer.0), std::mem::replace(&mut self.repeats, outer.1));
+        if let (None, Some(round), StatementKind::ForProcesses { .. }) = (&after, &repeats, &statement.kind) {
+            self.analysis.after_all_rounds(statement, round, &mut head);
+        }
+        meet::<A>(&mut after, Some(head).filter(|_| !matches!(statement.kind, StatementKind::Loop(_))));
+        after
+    }
+}
