@@ -1,0 +1,165 @@
+//! Merging: a process that does not decide must do the same in every branch, until a selection tells them apart.
+//!
+//! Two branches are compared in step along the graph, past the end of their choice if need be, until they come to the
+//! same node. No continuation is ever copied.
+
+use std::collections::HashSet;
+
+use super::endpoint::Action;
+use super::graph::{Child, Choice, Graph};
+use super::renaming::{Extents, Renaming};
+use super::view::{Head, Point, Step, Views};
+use crate::model::{BodyId, Expr, ExprKind, HandleOperation, Operation, ProcessId, VarId, Variable};
+
+/// Two things that a process would have to do at the same moment.
+#[derive(Clone, Copy)]
+pub struct Clash(pub Head, pub Head);
+
+pub struct Merger<'m, 'v> {
+    pub views: &'m mut Views<'v>,
+    pub renaming: &'m mut Renaming,
+    pub variables: &'m [Variable],
+    pub extents: &'m Extents,
+    /// The body and process of each `routine` in a `Call`.
+    pub callees: &'m indexmap::IndexSet<(BodyId, ProcessId)>,
+    /// The choice whose branches these are. Without one, they are services on a channel.
+    pub choice: Option<(BodyId, usize)>,
+    /// Whether the branches have gone separate ways at a selection.
+    pub parted: bool,
+}
+
+/// The frame and the label of `if received(f, label)`.
+pub fn label_test(action: &Action) -> Option<(&Expr, &str)> {
+    match action {
+        Action::If { condition: Expr { kind: ExprKind::Apply(Operation::Handle(HandleOperation::Received(Some(label))), frame), .. } } => {
+            Some((frame.first()?, label))
+        }
+        _ => None,
+    }
+}
+
+type Pairs = Vec<(Head, Head)>;
+
+impl Merger<'_, '_> {
+    /// Whether all `branches` merge. If they do, the renaming that makes them equal is kept.
+    pub fn merge(&mut self, branches: &[Head]) -> Result<(), Clash> {
+        let checkpoint = self.renaming.checkpoint();
+        let mut seen = HashSet::new();
+        let pairs = branches.iter().enumerate().flat_map(|(position, first)| branches[..position].iter().map(move |second| (*second, *first)));
+        let merged = { pairs }.try_for_each(|pair| self.merge_two(pair, &mut seen));
+        if merged.is_err() {
+            self.renaming.roll_back(checkpoint);
+        }
+        merged
+    }
+
+    /// Whether the processes that two `Launch`es start merge.
+    pub fn merge_children(&mut self, a: Point, b: Point) -> Result<(), Clash> {
+        let begin = |point: Point| match child(&self.views.step(point)?)? {
+            Child::Process(process, parameters) => Some((self.views.child_start(point, *process), parameters.clone())),
+            Child::Forwarder(_) => None,
+        };
+        let (Some((first, mine)), Some((second, theirs))) = (begin(a), begin(b)) else { return Ok(()) };
+        for (x, y) in mine.into_iter().zip(theirs) {
+            self.renaming.unify(x, y, self.variables, self.extents);
+        }
+        self.merge(&[first, second])
+    }
+
+    fn merge_two(&mut self, pair: (Head, Head), seen: &mut HashSet<(Head, Head)>) -> Result<(), Clash> {
+        let mut waiting = vec![pair];
+        while let Some((first, second)) = waiting.pop() {
+            let (first, second) = (self.views.resolve(first), self.views.resolve(second));
+            if first == second {
+                continue;
+            }
+            let (firsts, seconds) = (self.views.heads(&[first]), self.views.heads(&[second]));
+            for (a, b) in firsts.iter().flat_map(|a| seconds.iter().map(move |b| (*a, *b))) {
+                if a != b && seen.insert((a, b)) {
+                    waiting.extend(self.merge_heads(a, b).ok_or(Clash(a, b))?);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The pairs that must merge in turn, if these two do.
+    fn merge_heads(&mut self, a: Head, b: Head) -> Option<Pairs> {
+        match (a, b) {
+            (Head::At(a), Head::At(b)) => self.merge_steps(a, b),
+            // On a path that fails, a process may as well wait for a message that never comes.
+            (Head::At(point), Head::Idle) | (Head::Idle, Head::At(point)) => {
+                let waits = matches!(self.views.step(point)?.action, Action::Offer { .. } | Action::Receive { within: None, .. });
+                waits.then(Vec::new)
+            }
+            (Head::At(_), Head::End) | (Head::End, Head::At(_)) => None,
+            _ => Some(Vec::new()),
+        }
+    }
+
+    fn merge_steps(&mut self, a: Point, b: Point) -> Option<Pairs> {
+        let (first, second) = (self.views.step(a)?, self.views.step(b)?);
+        let ((mut shape, mut mine), (mut other_shape, mut theirs)) = (first.action.skeleton(), second.action.skeleton());
+        let mut pairs: Pairs = first.next.iter().copied().zip(second.next.iter().copied()).collect();
+        match (&mut shape, &mut other_shape) {
+            (Action::Offer { labels, .. }, Action::Offer { labels: others, .. }) => {
+                let shared = |(position, label): (usize, &String)| Some((first.next[position], second.next[others.iter().position(|other| other == label)?]));
+                pairs = labels.iter().enumerate().filter_map(shared).collect();
+                self.parted |= pairs.len() != labels.len() || pairs.len() != others.len();
+                others.clone_from(labels);
+            }
+            // The instances of one procedure for different callers are the same service.
+            (Action::Call { routine, .. }, Action::Call { routine: other, .. }) if self.choice.is_none() => {
+                let text = |routine: usize| (self.views.program.bodies[self.callees[routine].0].span, self.callees[routine].1);
+                if text(routine.0) == text(other.0) {
+                    *other = *routine;
+                }
+            }
+            _ if first.next.len() != second.next.len() => return None,
+            _ => {}
+        }
+        if let (Some((frame, label)), Some((other_frame, other_label))) = (label_test(&shape), label_test(&other_shape))
+            && label != other_label
+        {
+            let exclusive = self.sent_only_where_tested(a, mine[0], label) && self.sent_only_where_tested(b, theirs[0], other_label);
+            (frame == other_frame && exclusive).then_some(())?;
+            pairs.remove(0);
+        } else if shape != other_shape {
+            return None;
+        }
+        match (child(&first), child(&second)) {
+            (Some(Child::Process(one, parameters)), Some(Child::Process(other, other_parameters))) => {
+                pairs.push((self.views.child_start(a, *one), self.views.child_start(b, *other)));
+                mine.extend(parameters);
+                theirs.extend(other_parameters);
+            }
+            (Some(Child::Forwarder(one)), Some(Child::Forwarder(other))) if one.same(other, &self.views.program.graph) => {}
+            (None, None) => {}
+            _ => return None,
+        }
+        let paired = mine.len() == theirs.len() && mine.iter().zip(&theirs).all(|(x, y)| self.renaming.unify(*x, *y, self.variables, self.extents));
+        paired.then_some(pairs)
+    }
+
+    /// The side condition of "Lossy Choreographies" on tests of different labels: to have received the label, the
+    /// process must be in the branch that tests it.
+    fn sent_only_where_tested(&self, test: Point, end: VarId, label: &str) -> bool {
+        let Some((body, choice)) = self.choice else { return false };
+        let graph: &Graph = &self.views.graphs[&body];
+        let (choice, order): (&Choice, _) = (&graph.choices[choice], graph.nodes[test.node].order);
+        let (Some(frame), Some(branch)) = (graph.frames.get(&end), choice.branches.iter().find(|branch| branch.contains(&order))) else {
+            return false;
+        };
+        let repeats = graph.loops_around(choice.node).any(|around| around.text.start > frame.order && !(frame.for_list && around.rounds.is_some()));
+        let may_send = |action: &Action| match action {
+            Action::TrySelect { label: sent, .. } => sent == label && action.mentioned().contains(&frame.sender),
+            Action::Call { .. } => action.mentioned().contains(&frame.sender),
+            _ => false,
+        };
+        !repeats && graph.actions().all(|(node, _, action)| branch.contains(&node.order) || !may_send(action))
+    }
+}
+
+pub fn child<'g>(step: &Step<'g>) -> Option<&'g Child> {
+    step.act?.child.as_ref()
+}

@@ -1,0 +1,74 @@
+//! The expressions and variables inside an action.
+
+use super::endpoint::{Action, Placement, Port};
+use crate::model::{Expr, VarId};
+use crate::source::Span;
+
+impl Action {
+    /// Its expressions, and the variables that it names outside them.
+    fn parts_mut(&mut self) -> (Vec<&mut Expr>, Vec<&mut VarId>) {
+        fn port(port: &mut Port) -> &mut Expr {
+            &mut port.via
+        }
+        fn all<'a>(expr: &'a mut Expr, more: impl IntoIterator<Item = &'a mut Expr>) -> Vec<&'a mut Expr> {
+            std::iter::once(expr).chain(more).collect()
+        }
+        match self {
+            Action::Assign { variable, value } => (vec![value], variable.iter_mut().collect()),
+            Action::Send { value, to } => (all(value, to.iter_mut().map(port)), vec![]),
+            Action::Receive { from: Port { via: source, .. }, variable, within, .. } | Action::TryReceive { frame: source, variable, within } => {
+                (all(source, within), variable.iter_mut().collect())
+            }
+            Action::Select { to: Port { via: value, .. }, .. }
+            | Action::Offer { from: Port { via: value, .. }, .. }
+            | Action::If { condition: value }
+            | Action::Match { value, .. }
+            | Action::TrySelect { frame: value, .. }
+            | Action::Correlate { value, .. }
+            | Action::Undo { value } => (vec![value], vec![]),
+            Action::Either | Action::Idle => (vec![], vec![]),
+            Action::Iterate { iterator: variable, over: value }
+            | Action::Frame { end: variable, with: value }
+            | Action::Hold { server: variable, peer: value }
+            | Action::Place { peer: variable, at: Placement::Many(_, value) | Placement::Copy(value) } => (vec![value], vec![variable]),
+            Action::Place { peer: variable, .. } | Action::NewSession { session: variable } => (vec![], vec![variable]),
+            Action::Next { iterator, item } => (vec![], std::iter::once(iterator).chain(item).collect()),
+            Action::Call { arguments, results, .. } => (arguments.iter_mut().collect(), results.iter_mut().flatten().collect()),
+            Action::TailCall { arguments: values, .. } | Action::Return(values) | Action::Serve { values } => (values.iter_mut().collect(), vec![]),
+            Action::Launch { peer, arguments, .. } => (all(peer, arguments), vec![]),
+            Action::OpenLine { line, session, peer, .. } => (vec![session, peer], vec![line]),
+            Action::Meet { others, .. } => (vec![], others.iter_mut().map(|(_, peer)| peer).collect()),
+            Action::Delegate { lines, to: via } | Action::Adopt { lines, from: via } => (vec![port(via)], lines.iter_mut().collect()),
+            Action::Request { channel, lines, .. } => (vec![channel], lines.iter_mut().map(|(.., line)| line).collect()),
+            Action::Expose { lines, to: via, .. } | Action::Enter { lines, from: via, .. } => {
+                (vec![port(via)], lines.iter_mut().map(|(_, line)| line).collect())
+            }
+            Action::TrySend { frame, value } => (vec![frame, value], vec![]),
+            Action::Inherit { variables } => (vec![], variables.iter_mut().collect()),
+            Action::Input { variable, within, .. } => (within.iter_mut().collect(), variable.iter_mut().collect()),
+        }
+    }
+
+    /// Visits every variable that it reads or assigns.
+    pub(super) fn rename(&mut self, visit: &mut impl FnMut(&mut VarId)) {
+        let (expressions, variables) = self.parts_mut();
+        expressions.into_iter().for_each(|expr| expr.variables_mut(visit));
+        variables.into_iter().for_each(&mut *visit);
+        if let Action::Match { patterns, .. } = self {
+            patterns.iter_mut().for_each(|pattern| pattern.variables_mut(visit));
+        }
+    }
+
+    pub(super) fn mentioned(&self) -> Vec<VarId> {
+        self.skeleton().1
+    }
+
+    /// The action without its positions and variables, and those variables in order. Two actions are the same up to
+    /// renaming if their skeletons are equal and their variables can be paired.
+    pub(super) fn skeleton(&self) -> (Action, Vec<VarId>) {
+        let (mut skeleton, mut variables) = (self.clone(), Vec::new());
+        skeleton.rename(&mut |variable| variables.push(std::mem::replace(variable, VarId(0))));
+        skeleton.parts_mut().0.into_iter().for_each(|expr| expr.walk_mut(&mut |inner| inner.span = Span::default()));
+        (skeleton, variables)
+    }
+}

@@ -1,0 +1,63 @@
+//! The `new` processes of one party on one channel are one service, so their behaviours must merge.
+//!
+//! This is only a check. Each start names the code that its processes run, and that behaves as the merged service would.
+
+use indexmap::IndexMap;
+
+use super::Projector;
+use super::describe::show_clash;
+use super::merge::Merger;
+use super::renaming::Renaming;
+use super::view::Point;
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::model::protocol::Party;
+use crate::model::{BodyId, ChannelId, ProcessId};
+use crate::source::Span;
+
+/// One `new` member of a start on a channel.
+pub struct Service {
+    pub channel: ChannelId,
+    pub party: Party,
+    pub span: Span,
+    /// Its `Launch`, and the process that does that.
+    pub node: usize,
+    pub leader: ProcessId,
+}
+
+impl Projector<'_> {
+    pub(super) fn check_services(&mut self, bodies: impl Iterator<Item = BodyId>) {
+        // A service that is just like an earlier one need not be compared with later ones.
+        let mut distinct: IndexMap<(ChannelId, Party), Vec<(Point, Span)>> = IndexMap::new();
+        for body in bodies {
+            for service in self.services.remove(&body).unwrap_or_default() {
+                let launch = Point { body, node: service.node, process: service.leader, round: None };
+                let earlier = distinct.entry((service.channel, service.party)).or_default();
+                if self.differs_from_all(launch, &service, earlier) {
+                    earlier.push((launch, service.span));
+                }
+            }
+        }
+    }
+
+    fn differs_from_all(&mut self, launch: Point, service: &Service, earlier: &[(Point, Span)]) -> bool {
+        for (other, span) in earlier.iter().filter(|(_, span)| *span != service.span) {
+            let Projector { views, variables, extents, callees, .. } = self;
+            let renaming = &mut Renaming::default();
+            let mut merger = Merger { views, renaming, variables: &variables.all, extents, callees, choice: None, parted: false };
+            match merger.merge_children(*other, launch) {
+                Ok(()) if merger.parted => {}
+                Ok(()) => return false,
+                Err(clash) => {
+                    let channel = &self.program.channels[service.channel];
+                    let party = &self.program.protocols[channel.protocol].parties[service.party];
+                    let message = format!("the service for `{party}` on `{}` would have to do two different things", channel.name);
+                    let error = Diagnostic::error(Kind::Merge, "two-services", service.span, message).label(*span, "it also starts here");
+                    let error = show_clash(error, clash, ["after one start", "after the other"], &self.views, &self.variables.all);
+                    self.errors.push((launch.body, error.help("tell the two apart with a choice in the protocol, or use two channels")));
+                    return false;
+                }
+            }
+        }
+        true
+    }
+}
