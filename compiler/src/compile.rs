@@ -1,8 +1,15 @@
 //! Runs the passes, from syntax trees to a projection.
 
+use std::collections::HashSet;
+
+use crate::check::{self, Checked, Health};
 use crate::diagnostic::Diagnostic;
-use crate::model::{Index, Program};
+use crate::flow::connections::{self, Connections};
+use crate::flow::{Plan, linearity};
+use crate::model::{BodyId, Index, Program};
 use crate::projection::endpoint::Projection;
+use crate::projection::{self, Request};
+use crate::source::FileId;
 use crate::syntax::ast;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -14,12 +21,45 @@ pub struct Options {
 pub struct Compilation {
     pub program: Program,
     pub index: Index,
+    pub connections: Connections,
     /// It is there if there is no error.
     pub projection: Option<Projection>,
+    /// In the order of the source, and each once.
     pub diagnostics: Vec<Diagnostic>,
 }
 
 /// Compiles the first of `packages`. The others are its dependencies.
-pub fn compile(_packages: &[ast::Package], _options: Options) -> Compilation {
-    Compilation::default()
+///
+/// Each stage looks at the bodies that the earlier ones have left whole enough, so one run reports independent errors of
+/// every stage, and none that follows from another.
+pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
+    let Checked { mut program, index, mut diagnostics, health } = check::check(packages);
+    let own: HashSet<FileId> = packages.iter().take(1).flat_map(|package| &package.files).map(|file| file.id).collect();
+    let mut plan = Plan::of(&program, |body| own.contains(&program.bodies[body].span.file));
+    plan.without(|body| health[body.0] == Health::Broken);
+
+    diagnostics.extend(linearity::check(&program, &plan));
+    let (mut connections, strangers) = connections::infer(&program, &plan);
+    let unconnected: HashSet<BodyId> = strangers.iter().map(|(body, _)| *body).collect();
+    diagnostics.extend(strangers.into_iter().map(|(_, error)| error));
+    plan.without(|body| health[body.0] != Health::Sound || unconnected.contains(&body));
+    connections.spread(&program, &plan);
+
+    let mut variables = std::mem::take(&mut program.variables);
+    // A dependency's text is not this project's to change, so it gets its selections either way.
+    let infers_in = &|file| !options.explicit_selections || !own.contains(&file);
+    let complete = !diagnostics.iter().any(Diagnostic::is_error) && health.iter().all(|health| *health == Health::Sound);
+    let request = Request { program: &program, plan: &plan, connections: &connections, infers_in, complete };
+    let (projection, errors) = projection::project(request, &mut variables);
+    program.variables = variables;
+    diagnostics.extend(errors);
+
+    // A procedure is checked once for each instance, and each can find the same fault.
+    let mut seen = HashSet::new();
+    diagnostics.retain(|diagnostic| {
+        let detail = Some(diagnostic.message.clone()).filter(|_| diagnostic.kind != crate::diagnostic::Kind::Type);
+        seen.insert((diagnostic.span, diagnostic.code, detail))
+    });
+    diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
+    Compilation { program, index, connections, projection, diagnostics }
 }

@@ -5,6 +5,7 @@ pub mod cli;
 pub mod compile;
 pub mod diagnostic;
 pub mod emit;
+pub mod flow;
 pub mod launch;
 pub mod manifest;
 pub mod model;

@@ -36,7 +36,8 @@ impl Channels {
         if let Some(earlier) = self.served.insert((channel, party), span) {
             let name = &data.program.channels[channel].name;
             let message = format!("{} is served twice on `{name}`", party_name(data, channel, party));
-            let error = Diagnostic::error(Kind::Composition, "served-twice", span, message).label(earlier, "it is also served here");
+            let error =
+                Diagnostic::error(Kind::Composition, "served-twice", span, message).label(earlier, "it is also served here");
             data.diagnostics.push(error.help("keep one `accept` for this party, or give the other its own channel"));
         }
     }
@@ -48,8 +49,10 @@ impl Channels {
     pub fn finish(&self, data: &mut Data) {
         for &(channel, party, span) in &self.requested {
             if let Some(served) = self.served.get(&(channel, party)) {
-                let message = format!("{} is requested as `extern`, but this project serves it", party_name(data, channel, party));
-                let error = Diagnostic::error(Kind::Composition, "served-and-requested", span, message).label(*served, "it is served here");
+                let message =
+                    format!("{} is requested as `extern`, but this project serves it", party_name(data, channel, party));
+                let error = Diagnostic::error(Kind::Composition, "served-and-requested", span, message)
+                    .label(*served, "it is served here");
                 data.diagnostics.push(error.help("start it as a `new` member, or move the `accept` to another project"));
             }
         }

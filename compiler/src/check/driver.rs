@@ -59,7 +59,8 @@ pub(super) struct Checker<'a> {
 pub fn check(packages: &[ast::Package]) -> Checked {
     let mut checker = Checker::new(packages);
     let entries = checker.data.items.entries.clone();
-    let signature = |(item, source)| Signature::read(&mut checker.data, item, source).filter(|entry| entry.check_entry(&mut checker.data));
+    let signature =
+        |(item, source)| Signature::read(&mut checker.data, item, source).filter(|entry| entry.check_entry(&mut checker.data));
     let entries: Vec<Signature> = entries.into_iter().filter_map(signature).collect();
     let accepts = checker.data.items.accepts.clone();
     checker.roots = entries.len() + accepts.len();
@@ -134,7 +135,8 @@ impl<'a> Checker<'a> {
         }
         if std::mem::replace(made, usize::MAX) != usize::MAX {
             let name = &self.data.items.procs[instance.procedure].1.name.text;
-            let error = Diagnostic::error(Kind::Limit, "too-many-instances", span, format!("`{name}` is called in ever new ways"));
+            let error =
+                Diagnostic::error(Kind::Limit, "too-many-instances", span, format!("`{name}` is called in ever new ways"));
             self.data.diagnostics.push(error.help("a recursive call cannot wrap its type arguments or its fillings in new ones"));
         }
         None
@@ -143,7 +145,8 @@ impl<'a> Checker<'a> {
 
 /// Marks the bodies that an entry or an `accept` reaches, and the roles that run in them.
 fn mark_concrete(program: &mut Program) {
-    let mut waiting: Vec<usize> = (0..program.bodies.len()).filter(|body| program.bodies[BodyId(*body)].kind != BodyKind::Procedure).collect();
+    let mut waiting: Vec<usize> =
+        (0..program.bodies.len()).filter(|body| program.bodies[BodyId(*body)].kind != BodyKind::Procedure).collect();
     while let Some(body) = waiting.pop() {
         let body = &mut program.bodies[BodyId(body)];
         if !std::mem::replace(&mut body.concrete, true) {

@@ -27,22 +27,28 @@ impl Effects {
             calls.add_node(caller);
             let slot = |name: &Name, session: bool| {
                 let is_session = |position: usize| matches!(source.parameters[position].kind, ParameterKind::Session { .. });
-                let named = |position: &usize| source.parameters[*position].name.text == name.text && is_session(*position) == session;
+                let named =
+                    |position: &usize| source.parameters[*position].name.text == name.text && is_session(*position) == session;
                 (0..source.parameters.len()).find(named).map(|position| (caller, position))
             };
             let mut own_holes = Vec::new();
             each_statement(&source.block, &mut |statement| {
                 match &statement.kind {
-                    StatementKind::Serve { members, .. } => waiting.extend(members.iter().skip(1).filter_map(|name| slot(name, false))),
+                    StatementKind::Serve { members, .. } => {
+                        waiting.extend(members.iter().skip(1).filter_map(|name| slot(name, false)))
+                    }
                     StatementKind::Delegate { session, .. } => waiting.extend(slot(session, true)),
-                    StatementKind::Link { first, second, .. } => waiting.extend([first, second].iter().filter_map(|name| slot(name, true))),
+                    StatementKind::Link { first, second, .. } => {
+                        waiting.extend([first, second].iter().filter_map(|name| slot(name, true)))
+                    }
                     StatementKind::Hole(name) => own_holes.push(name.clone()),
                     _ => {}
                 }
                 let Some(call) = call_of(statement) else { return };
                 let Some(callee) = items.find_proc(&call.name) else { return };
                 calls.add_edge(caller, callee, ());
-                for (position, (argument, parameter)) in call.arguments.iter().zip(&items.procs[callee].1.parameters).enumerate() {
+                for (position, (argument, parameter)) in call.arguments.iter().zip(&items.procs[callee].1.parameters).enumerate()
+                {
                     if let Argument::Source(Source { name, value: None }) = argument
                         && let Some(own) = slot(name, matches!(parameter.kind, ParameterKind::Session { .. }))
                     {

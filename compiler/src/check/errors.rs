@@ -12,9 +12,14 @@ pub fn name_taken(name: &Name, earlier: Span, what: &str) -> Diagnostic {
 }
 
 pub fn repeated_label(label: &Name, earlier: Span) -> Diagnostic {
-    Diagnostic::error(Kind::Protocol, "repeated-label", label.span, format!("the label `{}` stands twice in one choice", label.text))
-        .label(earlier, "it first stands here")
-        .help("give each branch its own label")
+    Diagnostic::error(
+        Kind::Protocol,
+        "repeated-label",
+        label.span,
+        format!("the label `{}` stands twice in one choice", label.text),
+    )
+    .label(earlier, "it first stands here")
+    .help("give each branch its own label")
 }
 
 pub fn party_count(protocol: &Protocol, given: usize, span: Span) -> Diagnostic {

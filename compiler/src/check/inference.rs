@@ -56,7 +56,8 @@ impl Inference {
 fn no_protocol(data: &Data, protocol: ProtocolId, Conflict(first, second): Conflict, span: Span) -> Diagnostic {
     let show_type = |ty: &_| data.show(ty);
     let printer = Printer { program: &data.program, parties: &data.program.protocols[protocol].parties, show_type: &show_type };
-    let mut error = Diagnostic::error(Kind::Protocol, "no-protocol-fits", span, "no protocol fits every way in which this session is used");
+    let mut error =
+        Diagnostic::error(Kind::Protocol, "no-protocol-fits", span, "no protocol fits every way in which this session is used");
     for (state, way) in [(first, "one way"), (second, "another way")] {
         error = match &data.program.graph.states[state] {
             State::Step { edges, .. } => error.label(edges[0].span, format!("{way} goes on with `{}`", printer.step(state))),

@@ -10,7 +10,9 @@ pub fn each_statement<'a>(block: &'a Block, visit: &mut impl FnMut(&'a Statement
         visit(statement);
         let blocks: Vec<&Block> = match &statement.kind {
             StatementKind::Send { deadline, .. } => deadline.iter().flat_map(|deadline| &deadline.otherwise).collect(),
-            StatementKind::Call { fillings: arms, .. } | StatementKind::Branch { arms, .. } => arms.iter().map(|arm| &arm.block).collect(),
+            StatementKind::Call { fillings: arms, .. } | StatementKind::Branch { arms, .. } => {
+                arms.iter().map(|arm| &arm.block).collect()
+            }
             StatementKind::If { then, otherwise, .. } => std::iter::once(then).chain(otherwise).collect(),
             StatementKind::Match { arms, .. } => arms.iter().map(|(_, block)| block).collect(),
             StatementKind::Either { branches, .. } => branches.iter().collect(),
@@ -56,10 +58,6 @@ impl Mentions {
         mentions
     }
 
-    pub fn has(&self, process: &str, name: &str) -> bool {
-        self.names.contains(&(process.to_string(), name.to_string()))
-    }
-
     fn name(&mut self, at: &Name, name: &Name) {
         self.processes.insert(at.text.clone());
         self.names.insert((at.text.clone(), name.text.clone()));
@@ -94,7 +92,9 @@ impl Mentions {
             }
             StatementKind::Return(values) => values.iter().for_each(|located| self.expr(&located.at, &located.value)),
             StatementKind::Call { bindings, .. } => bindings.iter().for_each(|place| self.name(&place.at, &place.variable)),
-            StatementKind::Spawn { parent, children } => children.iter().flat_map(|child| &child.count).for_each(|n| self.expr(parent, n)),
+            StatementKind::Spawn { parent, children } => {
+                children.iter().flat_map(|child| &child.count).for_each(|n| self.expr(parent, n))
+            }
             StatementKind::Start { via: Some(Source { name, value: Some(value) }), .. } => self.expr(name, value),
             StatementKind::TrySend { value, frame } => {
                 self.name(&value.at, frame);
@@ -123,7 +123,9 @@ impl Mentions {
         use crate::syntax::ast::PatternKind;
         match &pattern.kind {
             PatternKind::Path(path, None) => path.iter().for_each(|name| self.name(at, name)),
-            PatternKind::Path(_, Some(inner)) | PatternKind::Tuple(inner) => inner.iter().for_each(|inner| self.pattern(at, inner)),
+            PatternKind::Path(_, Some(inner)) | PatternKind::Tuple(inner) => {
+                inner.iter().for_each(|inner| self.pattern(at, inner))
+            }
             PatternKind::Literal(_) => {}
         }
     }
@@ -133,7 +135,9 @@ impl Mentions {
         match &expr.kind {
             ExprKind::Literal(_) | ExprKind::Error => {}
             ExprKind::Path(path) => path.iter().for_each(|name| self.name(at, name)),
-            ExprKind::Apply(_, inner) | ExprKind::List(inner) | ExprKind::Tuple(inner) => inner.iter().for_each(|e| self.expr(at, e)),
+            ExprKind::Apply(_, inner) | ExprKind::List(inner) | ExprKind::Tuple(inner) => {
+                inner.iter().for_each(|e| self.expr(at, e))
+            }
             ExprKind::Record(_, fields) => {
                 for (name, value) in fields {
                     match value {
@@ -142,10 +146,13 @@ impl Mentions {
                     }
                 }
             }
-            ExprKind::Parenthesized(inner) | ExprKind::Field(inner, _) | ExprKind::Element(inner, _) | ExprKind::Unary(_, inner) => {
-                self.expr(at, inner)
+            ExprKind::Parenthesized(inner)
+            | ExprKind::Field(inner, _)
+            | ExprKind::Element(inner, _)
+            | ExprKind::Unary(_, inner) => self.expr(at, inner),
+            ExprKind::Index(first, second) | ExprKind::Binary(_, first, second) => {
+                [first, second].iter().for_each(|e| self.expr(at, e))
             }
-            ExprKind::Index(first, second) | ExprKind::Binary(_, first, second) => [first, second].iter().for_each(|e| self.expr(at, e)),
             ExprKind::If { condition, then, otherwise } => {
                 std::iter::once(condition).chain(otherwise).for_each(|inner| self.expr(at, inner));
                 self.body(at, then);

@@ -194,8 +194,13 @@ impl Reader<'_, '_> {
 }
 
 pub fn too_many_processes(span: Span) -> Diagnostic {
-    Diagnostic::error(Kind::Limit, "too-many-processes", span, format!("more than {MOST_PARTIES} processes or parties are listed"))
-        .help("spawn a list of processes: `p spawns ws: [Role; n];`")
+    Diagnostic::error(
+        Kind::Limit,
+        "too-many-processes",
+        span,
+        format!("more than {MOST_PARTIES} processes or parties are listed"),
+    )
+    .help("spawn a list of processes: `p spawns ws: [Role; n];`")
 }
 
 fn party_twice(name: &Name, help: &str) -> Diagnostic {
@@ -246,9 +251,12 @@ impl Builder<'_> {
     fn steps(&mut self, steps: &[Step], parties: &[Party], then: StateId) -> Option<StateId> {
         steps.iter().rev().try_fold(then, |then, step| match step {
             _ if self.graph.states.len() > MOST_STATES => None,
-            Step::Include { protocol, parties: inner } => self.protocol(*protocol, inner.iter().map(|p| parties[*p]).collect(), then),
+            Step::Include { protocol, parties: inner } => {
+                self.protocol(*protocol, inner.iter().map(|p| parties[*p]).collect(), then)
+            }
             Step::Send { from, to, edges } => {
-                let edge = |(edge, steps): &(Edge, Vec<Step>)| Some(Edge { next: self.steps(steps, parties, then)?, ..edge.clone() });
+                let edge =
+                    |(edge, steps): &(Edge, Vec<Step>)| Some(Edge { next: self.steps(steps, parties, then)?, ..edge.clone() });
                 let edges = edges.iter().map(edge).collect::<Option<_>>()?;
                 Some(self.graph.add(State::Step { from: parties[*from], to: parties[*to], edges }))
             }

@@ -30,13 +30,15 @@ impl<'a> Signature<'a> {
         let errors_before = data.diagnostics.len();
         let mut signature = Signature { item, source, parameters: Vec::new(), processes: Vec::new(), results: Vec::new() };
         let mut sound = true;
-        let positions: Vec<_> = source.parameters.iter().map(|parameter| signature.process(data, parameter, &mut sound)).collect();
+        let positions: Vec<_> =
+            source.parameters.iter().map(|parameter| signature.process(data, parameter, &mut sound)).collect();
         if signature.processes.len() > MOST_PARTIES {
             data.diagnostics.push(too_many_processes(source.name.span));
             return None;
         }
         if signature.processes.is_empty() {
-            data.diagnostics.push(signature.no_process(data));
+            let error = signature.no_process(data);
+            data.diagnostics.push(error);
             return None;
         }
         for (parameter, position) in source.parameters.iter().zip(positions) {
@@ -83,9 +85,10 @@ impl<'a> Signature<'a> {
             ParameterKind::AnyProcess => (ProcessKind::Single, None),
             ParameterKind::Extern => (ProcessKind::Extern, None),
             ParameterKind::List(role) => (ProcessKind::List, Some(role).filter(|role| role.text != "_")),
-            ParameterKind::Typed(ast::LocatedType { ty: ty @ ast::Type { kind: TypeKind::Named(name, arguments), .. }, at: None })
-                if arguments.is_empty() && !self.source.generics.iter().any(|generic| generic.text == name.text) =>
-            {
+            ParameterKind::Typed(ast::LocatedType {
+                ty: ty @ ast::Type { kind: TypeKind::Named(name, arguments), .. },
+                at: None,
+            }) if arguments.is_empty() && !self.source.generics.iter().any(|generic| generic.text == name.text) => {
                 let acts = || super::mentions::acts(&self.source.block, &parameter.name.text);
                 match data.items.find(name) {
                     Some(Definition::Role(_)) => (ProcessKind::Single, Some(name)),
@@ -98,7 +101,8 @@ impl<'a> Signature<'a> {
         };
         let resolved = role.and_then(|role| data.role(role));
         *sound &= role.is_none() || resolved.is_some();
-        if let Some((earlier, ..)) = self.processes.iter().take(MOST_PARTIES).find(|(name, ..)| name.text == parameter.name.text) {
+        if let Some((earlier, ..)) = self.processes.iter().take(MOST_PARTIES).find(|(name, ..)| name.text == parameter.name.text)
+        {
             data.diagnostics.push(errors::name_taken(&parameter.name, earlier.span, "a process"));
         }
         self.processes.push((&parameter.name, kind, resolved));
@@ -148,7 +152,9 @@ impl<'a> Signature<'a> {
         let position = self.processes.iter().position(|(process, ..)| process.text == name.text);
         match position {
             Some(position) => data.index.references.push((name.span, self.processes[position].0.span)),
-            None => data.diagnostics.push(errors::unknown_process(name, self.processes.iter().map(|(name, ..)| name.text.as_str()))),
+            None => {
+                data.diagnostics.push(errors::unknown_process(name, self.processes.iter().map(|(name, ..)| name.text.as_str())))
+            }
         }
         position
     }
@@ -172,7 +178,9 @@ impl<'a> Signature<'a> {
         }
         for (source, parameter) in &self.parameters {
             faults.push(match parameter {
-                Parameter::Process(position) if matches!(self.processes[*position], (_, ProcessKind::Single, Some(_))) => continue,
+                Parameter::Process(position) if matches!(self.processes[*position], (_, ProcessKind::Single, Some(_))) => {
+                    continue;
+                }
                 Parameter::Value { at: 0, .. } => continue,
                 Parameter::Process(_) => (source.span, "each process of an entry is one process of a role", "write `name: Role`"),
                 Parameter::Value { .. } => (source.span, "an entry's arguments live at its first process", "remove the `@`"),
@@ -182,7 +190,8 @@ impl<'a> Signature<'a> {
         if let Some((_, ty)) = self.results.get(1).or(self.results.first().filter(|(at, _)| *at != 0)) {
             faults.push((ty.span, "an entry has one result, at its first process", "send the values there, and return a tuple"));
         }
-        let error = |&(span, message, help): &(_, &str, &str)| Diagnostic::error(Kind::Type, "bad-signature", span, message).help(help);
+        let error =
+            |&(span, message, help): &(_, &str, &str)| Diagnostic::error(Kind::Type, "bad-signature", span, message).help(help);
         data.diagnostics.extend(faults.iter().map(error));
         faults.is_empty()
     }

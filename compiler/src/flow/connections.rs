@@ -25,7 +25,8 @@ impl Known {
     /// Whoever knows a list knows each of its members.
     pub fn knows(&self, body: &Body, a: ProcessId, b: ProcessId) -> bool {
         let (list_a, list_b) = (body.owner(a), body.owner(b));
-        (list_a != list_b || a == b) && [(a, b), (list_a, b), (a, list_b), (list_a, list_b)].iter().any(|(a, b)| self.0.contains(&pair(*a, *b)))
+        (list_a != list_b || a == b)
+            && [(a, b), (list_a, b), (a, list_b), (list_a, list_b)].iter().any(|(a, b)| self.0.contains(&pair(*a, *b)))
     }
 
     pub fn pairs(&self) -> impl Iterator<Item = Pair> {
@@ -69,7 +70,9 @@ pub fn infer(program: &Program, plan: &Plan) -> (Connections, Vec<(BodyId, Diagn
     let (mut connections, mut errors) = (Connections::default(), BTreeMap::new());
     for group in &plan.groups {
         for &id in group {
-            connections.summaries.insert(id, Summary { needs: BTreeMap::new(), adds: Known::complete(&program.bodies[id]).pairs().collect() });
+            connections
+                .summaries
+                .insert(id, Summary { needs: BTreeMap::new(), adds: Known::complete(&program.bodies[id]).pairs().collect() });
         }
         plan.settle(group, |id| {
             let body = &program.bodies[id];
@@ -186,7 +189,11 @@ impl<'t> Typing<'t> {
         let possible = Known::complete(&self.program.bodies[call.body]);
         let provided = possible.pairs().filter(|(a, b)| known.knows(self.body, passed(*a), passed(*b))).collect();
         self.calls.push((call.body, Known(Rc::new(provided))));
-        summary.adds.iter().filter(|added| carries_over(self.body, call, **added)).for_each(|(a, b)| known.add(passed(*a), passed(*b)));
+        summary
+            .adds
+            .iter()
+            .filter(|added| carries_over(self.body, call, **added))
+            .for_each(|(a, b)| known.add(passed(*a), passed(*b)));
     }
 }
 
@@ -201,13 +208,18 @@ impl Analysis for Typing<'_> {
 
     fn apply(&mut self, statement: &Statement, mut known: Known) -> Option<Known> {
         let span = statement.span;
-        let has_list = |call: &Call| call.processes.iter().any(|passed| self.body.processes[passed.process].kind == ProcessKind::List);
+        let has_list =
+            |call: &Call| call.processes.iter().any(|passed| self.body.processes[passed.process].kind == ProcessKind::List);
         if !statement.blocks().is_empty() || matches!(&statement.kind, StatementKind::Call(call) if has_list(call)) {
             self.before.push((StatementId::of(statement), known.clone()));
         }
         match &statement.kind {
-            StatementKind::Send { from, to, .. } => to.iter().for_each(|to| self.message(&mut known, *from, to.process, &to.route, span)),
-            StatementKind::Select { from, to, .. } => to.iter().for_each(|(to, route)| self.message(&mut known, *from, *to, route, span)),
+            StatementKind::Send { from, to, .. } => {
+                to.iter().for_each(|to| self.message(&mut known, *from, to.process, &to.route, span))
+            }
+            StatementKind::Select { from, to, .. } => {
+                to.iter().for_each(|(to, route)| self.message(&mut known, *from, *to, route, span))
+            }
             StatementKind::Spawn { parent, children } => children.iter().for_each(|(child, _)| known.add(*parent, *child)),
             StatementKind::Introduce { by, first, second } => {
                 [first, second].into_iter().for_each(|other| self.require(&mut known, *by, *other, span, None));
@@ -216,7 +228,9 @@ impl Analysis for Typing<'_> {
             StatementKind::Start(start) => self.start(&mut known, start, span),
             StatementKind::Call(call) => self.call(&mut known, call, span),
             StatementKind::Frame { from, to } => self.require(&mut known, from.0, to.0, span, None),
-            StatementKind::Serve { holder, servers } => servers.iter().for_each(|server| self.require(&mut known, *holder, server.process, span, None)),
+            StatementKind::Serve { holder, servers } => {
+                servers.iter().for_each(|server| self.require(&mut known, *holder, server.process, span, None))
+            }
             _ => {}
         }
         Some(known)

@@ -70,7 +70,8 @@ pub fn check(program: &Program, plan: &Plan) -> Vec<Diagnostic> {
     let roots: HashSet<BodyId> = plan.roots.iter().copied().collect();
     let mut errors = Vec::new();
     for (channel, body) in contested.into_iter().filter(|(_, body)| roots.contains(body)) {
-        let mut races = Races { program, channel, body, ends: HashMap::new(), visited: HashSet::new(), changed: true, errors: Vec::new() };
+        let mut races =
+            Races { program, channel, body, ends: HashMap::new(), visited: HashSet::new(), changed: true, errors: Vec::new() };
         while std::mem::take(&mut races.changed) {
             races.visited.clear();
             races.errors.clear();
@@ -143,7 +144,8 @@ impl Races<'_> {
             marks = Marks { start: end.start, marked: BTreeSet::new(), restarted: true };
         }
         let whole = |inner: ProcessId| call.processes[inner.0].tails == 0 && !call.processes[inner.0].head;
-        let gained: Vec<ProcessId> = passed().filter(|(inner, _)| end.marked.contains(inner) && whole(*inner)).map(|(_, outer)| outer).collect();
+        let gained: Vec<ProcessId> =
+            passed().filter(|(inner, _)| end.marked.contains(inner) && whole(*inner)).map(|(_, outer)| outer).collect();
         marks.marked.extend(&gained);
         if let Some(mut skipped) = skipped {
             // The one list of a skipped call is empty, so all its members are marked.
@@ -160,7 +162,9 @@ impl Races<'_> {
         let mut found = false;
         block.each_statement(&mut |statement| match &statement.kind {
             StatementKind::Start(start) => found |= start.meeting_place() == Some(self.channel),
-            StatementKind::Call(call) if seen.insert(call.body) => found |= self.may_start(&self.program.bodies[call.body].block, seen),
+            StatementKind::Call(call) if seen.insert(call.body) => {
+                found |= self.may_start(&self.program.bodies[call.body].block, seen)
+            }
             _ => {}
         });
         found
@@ -183,7 +187,9 @@ impl Analysis for Races<'_> {
         let is_list = |process: ProcessId| self.program.bodies[self.body].processes[process].kind == ProcessKind::List;
         match &statement.kind {
             StatementKind::Send { from, to, otherwise: None, .. } => to.iter().for_each(|to| marks.pass(*from, to.process)),
-            StatementKind::Select { from, to, .. } => to.iter().filter(|(to, _)| !is_list(*to)).for_each(|(to, _)| marks.pass(*from, *to)),
+            StatementKind::Select { from, to, .. } => {
+                to.iter().filter(|(to, _)| !is_list(*to)).for_each(|(to, _)| marks.pass(*from, *to))
+            }
             StatementKind::Delegate(delegation) => marks.pass(delegation.from, delegation.to),
             StatementKind::Introduce { by, first, second } => [first, second].into_iter().for_each(|to| marks.pass(*by, *to)),
             StatementKind::Spawn { parent, children } => children.iter().for_each(|(child, _)| marks.inherit(*parent, *child)),

@@ -78,7 +78,8 @@ impl<A: Analysis> Walk<'_, A> {
         if blocks.is_empty() {
             return Some(facts);
         }
-        let optional = matches!(statement.kind, StatementKind::Send { .. } | StatementKind::Input { .. } | StatementKind::Hole(_));
+        let optional =
+            matches!(statement.kind, StatementKind::Send { .. } | StatementKind::Input { .. } | StatementKind::Hole(_));
         let mut after = optional.then(|| facts.clone());
         for block in blocks {
             let end = self.block(block, facts.clone());

@@ -7,7 +7,13 @@ use crate::diagnostic::Diagnostic;
 use crate::model::{ExprKind, Handle, Type, Variable};
 
 /// Points at the two things that a process would have to do. `ways` introduce them.
-pub fn show_clash(mut error: Diagnostic, Clash(first, second): Clash, ways: [&str; 2], views: &Views, variables: &[Variable]) -> Diagnostic {
+pub fn show_clash(
+    mut error: Diagnostic,
+    Clash(first, second): Clash,
+    ways: [&str; 2],
+    views: &Views,
+    variables: &[Variable],
+) -> Diagnostic {
     let mut silent = None;
     for (head, way) in [first, second].into_iter().zip(ways) {
         match head {

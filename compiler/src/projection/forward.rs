@@ -22,14 +22,26 @@ pub struct Forwarder {
 
 impl Forwarder {
     pub fn same(&self, other: &Forwarder, graph: &Graph) -> bool {
-        self.party == other.party && self.partners == other.partners && graph.same(self.near, other.near) && graph.same(self.far, other.far)
+        self.party == other.party
+            && self.partners == other.partners
+            && graph.same(self.near, other.near)
+            && graph.same(self.far, other.far)
     }
 
     /// Its parameters and its nodes.
     pub fn build(&self, program: &Program, variables: &mut Variables, span: Span) -> (Vec<VarId>, Vec<Node>) {
         let names = ["near", "far"].into_iter().flat_map(|side| self.partners.iter().map(move |_| side));
         let lines: Vec<VarId> = names.map(|side| variables.add(side, Type::Handle(Handle::Line), span)).collect();
-        let mut builder = Builder { forwarder: self, program, variables, span, lines: &lines, nodes: Vec::new(), made: HashMap::new(), waiting: Vec::new() };
+        let mut builder = Builder {
+            forwarder: self,
+            program,
+            variables,
+            span,
+            lines: &lines,
+            nodes: Vec::new(),
+            made: HashMap::new(),
+            waiting: Vec::new(),
+        };
         builder.node_for(self.near, self.far);
         while let Some((node, near, far)) = builder.waiting.pop() {
             builder.step(node, near, far);
@@ -67,12 +79,19 @@ impl Builder<'_, '_> {
 
     fn step(&mut self, node: NodeId, near: StateId, far: StateId) {
         let states = &self.program.graph.states;
-        let (State::Step { from, to, edges }, State::Step { edges: far_edges, .. }) = (&states[near], &states[far]) else { return };
+        let (State::Step { from, to, edges }, State::Step { edges: far_edges, .. }) = (&states[near], &states[far]) else {
+            return;
+        };
         let (sends, partners) = (*from == self.forwarder.party, &self.forwarder.partners);
         let partner = partners.iter().position(|partner| partner == if sends { to } else { from }).unwrap_or(0);
         let (mut receive, mut next) = (Action::Idle, Vec::new());
-        for (edge, far_edge) in edges.iter().filter_map(|edge| Some((edge, far_edges.iter().find(|other| edge.matches(other, false))?))) {
-            let port = |line: usize, edge: &Edge| Port { via: self.variables.read(self.lines[line], self.span), operation: Some(edge.name.clone()) };
+        for (edge, far_edge) in
+            edges.iter().filter_map(|edge| Some((edge, far_edges.iter().find(|other| edge.matches(other, false))?)))
+        {
+            let port = |line: usize, edge: &Edge| Port {
+                via: self.variables.read(self.lines[line], self.span),
+                operation: Some(edge.name.clone()),
+            };
             let (near_port, far_port) = (port(partner, edge), port(partners.len() + partner, far_edge));
             let (from, to) = if sends { (far_port, near_port) } else { (near_port, far_port) };
             let send;
@@ -87,7 +106,10 @@ impl Builder<'_, '_> {
         match &edge.payload {
             Payload::Label => {
                 let (from, to) = (Port { operation: None, ..from }, Port { operation: None, ..to });
-                (Action::Offer { from, labels: siblings.iter().map(|edge| edge.name.clone()).collect() }, Action::Select { to, label: edge.name.clone() })
+                (
+                    Action::Offer { from, labels: siblings.iter().map(|edge| edge.name.clone()).collect() },
+                    Action::Select { to, label: edge.name.clone() },
+                )
             }
             Payload::Value(ty) => {
                 let value = self.variables.add(&edge.name, ty.clone(), self.span);
@@ -96,7 +118,8 @@ impl Builder<'_, '_> {
             }
             Payload::Party(rest, party) => {
                 let partners = self.program.graph.partners(&[self.program.protocols[*rest].start], *party);
-                let lines: Vec<VarId> = partners.iter().map(|_| self.variables.add(&edge.name, Type::Handle(Handle::Line), self.span)).collect();
+                let lines: Vec<VarId> =
+                    partners.iter().map(|_| self.variables.add(&edge.name, Type::Handle(Handle::Line), self.span)).collect();
                 (Action::Adopt { lines: lines.clone(), from }, Action::Delegate { lines, to })
             }
         }

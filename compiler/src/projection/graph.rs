@@ -81,9 +81,16 @@ pub enum Cause {
     /// The process's condition tests a frame.
     Frame(ProcessId),
     /// Whether the list is long enough for a call. Members that are `exempt` know that it is.
-    Length { list: ProcessId, exempt: bool },
+    Length {
+        list: ProcessId,
+        exempt: bool,
+    },
     /// Whether the list has another member. Its own members take just their own round, unless they `follow` them all.
-    Rounds { list: ProcessId, member: ProcessId, follow: Option<Following> },
+    Rounds {
+        list: ProcessId,
+        member: ProcessId,
+        follow: Option<Following>,
+    },
     /// A member of a list looks at its own position. Nobody else acts in the branches.
     Position,
 }

@@ -33,7 +33,13 @@ impl Interface {
     }
 
     /// For each listed process of a body that has been lowered to `graph`.
-    pub fn all_of(program: &Program, connections: &Connections, variables: &Variables, id: BodyId, graph: &Graph) -> Vec<Interface> {
+    pub fn all_of(
+        program: &Program,
+        connections: &Connections,
+        variables: &Variables,
+        id: BodyId,
+        graph: &Graph,
+    ) -> Vec<Interface> {
         let body = &program.bodies[id];
         let mentioned: HashSet<VarId> = graph.actions().flat_map(|(_, _, action)| action.mentioned()).collect();
         let acting: HashSet<ProcessId> = graph.actions().map(|(_, who, _)| body.owner(who)).collect();
@@ -41,10 +47,14 @@ impl Interface {
             let uses = |purpose| variables.find(id, process, purpose).is_some_and(|variable| mentioned.contains(&variable));
             let least = Interface::least(connections, id, process);
             Interface {
-                involved: acting.contains(&process) || !least.learned.is_empty() || body.results.iter().any(|(at, _)| *at == process),
+                involved: acting.contains(&process)
+                    || !least.learned.is_empty()
+                    || body.results.iter().any(|(at, _)| *at == process),
                 position: uses(Purpose::Position),
                 count: uses(Purpose::Count),
-                addresses: partners(connections.available[&id].pairs(), process).filter(|other| uses(Purpose::Address(*other))).collect(),
+                addresses: partners(connections.available[&id].pairs(), process)
+                    .filter(|other| uses(Purpose::Address(*other)))
+                    .collect(),
                 learned: least.learned,
             }
         };
@@ -53,14 +63,21 @@ impl Interface {
 
     pub fn parameters(&self, program: &Program, variables: &mut Variables, id: BodyId, process: ProcessId) -> Vec<VarId> {
         let counters = [(self.position, Purpose::Position), (self.count, Purpose::Count)];
-        let mut all: Vec<VarId> = counters.into_iter().filter(|(used, _)| *used).filter_map(|(_, purpose)| variables.find(id, process, purpose)).collect();
-        all.extend(program.bodies[id].parameters.iter().filter(|parameter| parameter.at == process).map(|parameter| parameter.variable));
+        let mut all: Vec<VarId> = counters
+            .into_iter()
+            .filter(|(used, _)| *used)
+            .filter_map(|(_, purpose)| variables.find(id, process, purpose))
+            .collect();
+        all.extend(
+            program.bodies[id].parameters.iter().filter(|parameter| parameter.at == process).map(|parameter| parameter.variable),
+        );
         all.extend(self.addresses.iter().map(|other| variables.address(id, process, *other)));
         all
     }
 
     pub fn results(&self, program: &Program, variables: &mut Variables, id: BodyId, process: ProcessId) -> Vec<Type> {
-        let mut all: Vec<Type> = program.bodies[id].results.iter().filter(|(at, _)| *at == process).map(|(_, ty)| ty.clone()).collect();
+        let mut all: Vec<Type> =
+            program.bodies[id].results.iter().filter(|(at, _)| *at == process).map(|(_, ty)| ty.clone()).collect();
         all.extend(self.learned.iter().map(|other| variables.peer(id, process, *other, program.bodies[id].span).ty));
         all
     }

@@ -31,9 +31,9 @@ pub struct Merger<'m, 'v> {
 /// The frame and the label of `if received(f, label)`.
 pub fn label_test(action: &Action) -> Option<(&Expr, &str)> {
     match action {
-        Action::If { condition: Expr { kind: ExprKind::Apply(Operation::Handle(HandleOperation::Received(Some(label))), frame), .. } } => {
-            Some((frame.first()?, label))
-        }
+        Action::If {
+            condition: Expr { kind: ExprKind::Apply(Operation::Handle(HandleOperation::Received(Some(label))), frame), .. },
+        } => Some((frame.first()?, label)),
         _ => None,
     }
 }
@@ -45,7 +45,10 @@ impl Merger<'_, '_> {
     pub fn merge(&mut self, branches: &[Head]) -> Result<(), Clash> {
         let checkpoint = self.renaming.checkpoint();
         let mut seen = HashSet::new();
-        let pairs = branches.iter().enumerate().flat_map(|(position, first)| branches[..position].iter().map(move |second| (*second, *first)));
+        let pairs = branches
+            .iter()
+            .enumerate()
+            .flat_map(|(position, first)| branches[..position].iter().map(move |second| (*second, *first)));
         let merged = { pairs }.try_for_each(|pair| self.merge_two(pair, &mut seen));
         if merged.is_err() {
             self.renaming.roll_back(checkpoint);
@@ -103,7 +106,9 @@ impl Merger<'_, '_> {
         let mut pairs: Pairs = first.next.iter().copied().zip(second.next.iter().copied()).collect();
         match (&mut shape, &mut other_shape) {
             (Action::Offer { labels, .. }, Action::Offer { labels: others, .. }) => {
-                let shared = |(position, label): (usize, &String)| Some((first.next[position], second.next[others.iter().position(|other| other == label)?]));
+                let shared = |(position, label): (usize, &String)| {
+                    Some((first.next[position], second.next[others.iter().position(|other| other == label)?]))
+                };
                 pairs = labels.iter().enumerate().filter_map(shared).collect();
                 self.parted |= pairs.len() != labels.len() || pairs.len() != others.len();
                 others.clone_from(labels);
@@ -121,7 +126,8 @@ impl Merger<'_, '_> {
         if let (Some((frame, label)), Some((other_frame, other_label))) = (label_test(&shape), label_test(&other_shape))
             && label != other_label
         {
-            let exclusive = self.sent_only_where_tested(a, mine[0], label) && self.sent_only_where_tested(b, theirs[0], other_label);
+            let exclusive =
+                self.sent_only_where_tested(a, mine[0], label) && self.sent_only_where_tested(b, theirs[0], other_label);
             (frame == other_frame && exclusive).then_some(())?;
             pairs.remove(0);
         } else if shape != other_shape {
@@ -137,7 +143,8 @@ impl Merger<'_, '_> {
             (None, None) => {}
             _ => return None,
         }
-        let paired = mine.len() == theirs.len() && mine.iter().zip(&theirs).all(|(x, y)| self.renaming.unify(*x, *y, self.variables, self.extents));
+        let paired = mine.len() == theirs.len()
+            && mine.iter().zip(&theirs).all(|(x, y)| self.renaming.unify(*x, *y, self.variables, self.extents));
         paired.then_some(pairs)
     }
 
@@ -147,10 +154,13 @@ impl Merger<'_, '_> {
         let Some((body, choice)) = self.choice else { return false };
         let graph: &Graph = &self.views.graphs[&body];
         let (choice, order): (&Choice, _) = (&graph.choices[choice], graph.nodes[test.node].order);
-        let (Some(frame), Some(branch)) = (graph.frames.get(&end), choice.branches.iter().find(|branch| branch.contains(&order))) else {
+        let (Some(frame), Some(branch)) = (graph.frames.get(&end), choice.branches.iter().find(|branch| branch.contains(&order)))
+        else {
             return false;
         };
-        let repeats = graph.loops_around(choice.node).any(|around| around.text.start > frame.order && !(frame.for_list && around.rounds.is_some()));
+        let repeats = graph
+            .loops_around(choice.node)
+            .any(|around| around.text.start > frame.order && !(frame.for_list && around.rounds.is_some()));
         let may_send = |action: &Action| match action {
             Action::TrySelect { label: sent, .. } => sent == label && action.mentioned().contains(&frame.sender),
             Action::Call { .. } => action.mentioned().contains(&frame.sender),

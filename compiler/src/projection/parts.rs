@@ -16,9 +16,8 @@ impl Action {
         match self {
             Action::Assign { variable, value } => (vec![value], variable.iter_mut().collect()),
             Action::Send { value, to } => (all(value, to.iter_mut().map(port)), vec![]),
-            Action::Receive { from: Port { via: source, .. }, variable, within, .. } | Action::TryReceive { frame: source, variable, within } => {
-                (all(source, within), variable.iter_mut().collect())
-            }
+            Action::Receive { from: Port { via: source, .. }, variable, within, .. }
+            | Action::TryReceive { frame: source, variable, within } => (all(source, within), variable.iter_mut().collect()),
             Action::Select { to: Port { via: value, .. }, .. }
             | Action::Offer { from: Port { via: value, .. }, .. }
             | Action::If { condition: value }
@@ -30,15 +29,21 @@ impl Action {
             Action::Iterate { iterator: variable, over: value }
             | Action::Frame { end: variable, with: value }
             | Action::Hold { server: variable, peer: value }
-            | Action::Place { peer: variable, at: Placement::Many(_, value) | Placement::Copy(value) } => (vec![value], vec![variable]),
+            | Action::Place { peer: variable, at: Placement::Many(_, value) | Placement::Copy(value) } => {
+                (vec![value], vec![variable])
+            }
             Action::Place { peer: variable, .. } | Action::NewSession { session: variable } => (vec![], vec![variable]),
             Action::Next { iterator, item } => (vec![], std::iter::once(iterator).chain(item).collect()),
             Action::Call { arguments, results, .. } => (arguments.iter_mut().collect(), results.iter_mut().flatten().collect()),
-            Action::TailCall { arguments: values, .. } | Action::Return(values) | Action::Serve { values } => (values.iter_mut().collect(), vec![]),
+            Action::TailCall { arguments: values, .. } | Action::Return(values) | Action::Serve { values } => {
+                (values.iter_mut().collect(), vec![])
+            }
             Action::Launch { peer, arguments, .. } => (all(peer, arguments), vec![]),
             Action::OpenLine { line, session, peer, .. } => (vec![session, peer], vec![line]),
             Action::Meet { others, .. } => (vec![], others.iter_mut().map(|(_, peer)| peer).collect()),
-            Action::Delegate { lines, to: via } | Action::Adopt { lines, from: via } => (vec![port(via)], lines.iter_mut().collect()),
+            Action::Delegate { lines, to: via } | Action::Adopt { lines, from: via } => {
+                (vec![port(via)], lines.iter_mut().collect())
+            }
             Action::Request { channel, lines, .. } => (vec![channel], lines.iter_mut().map(|(.., line)| line).collect()),
             Action::Expose { lines, to: via, .. } | Action::Enter { lines, from: via, .. } => {
                 (vec![port(via)], lines.iter_mut().map(|(_, line)| line).collect())

@@ -51,8 +51,14 @@ impl Projector<'_> {
             match (body.kind, body.block.statements.first().map(|statement| &statement.kind)) {
                 (BodyKind::Accept(channel), Some(StatementKind::Start(start))) => {
                     let outside = |party: &usize| matches!(start.members[*party].kind, MemberKind::Extern);
-                    let lines = start.internal().flat_map(|(own, member)| member.lines.iter().map(move |(other, _)| (own, *other)));
-                    routines.done.accepts.push(Accept { body: id, channel, routine, lines: lines.filter(|(_, other)| outside(other)).collect() });
+                    let lines =
+                        start.internal().flat_map(|(own, member)| member.lines.iter().map(move |(other, _)| (own, *other)));
+                    routines.done.accepts.push(Accept {
+                        body: id,
+                        channel,
+                        routine,
+                        lines: lines.filter(|(_, other)| outside(other)).collect(),
+                    });
                 }
                 _ => routines.done.entries.push((id, routine)),
             }
@@ -66,7 +72,14 @@ impl Projector<'_> {
         routines.done
     }
 
-    fn declare(&self, routines: &mut Routines, (id, process): (BodyId, ProcessId), kind: RoutineKind, mut parameters: Vec<VarId>, results: Vec<Type>) -> RoutineId {
+    fn declare(
+        &self,
+        routines: &mut Routines,
+        (id, process): (BodyId, ProcessId),
+        kind: RoutineKind,
+        mut parameters: Vec<VarId>,
+        results: Vec<Type>,
+    ) -> RoutineId {
         let body = &self.program.bodies[id];
         let process = &body.processes[process];
         let span = if kind == RoutineKind::Launched { process.span } else { body.span };
@@ -90,7 +103,8 @@ impl Projector<'_> {
                 self.errors.push((body, error.help("send a different label in each branch, so that nothing has to be merged")));
                 break;
             }
-            let points: Vec<Point> = heads.iter().filter_map(|head| if let Head::At(point) = head { Some(*point) } else { None }).collect();
+            let points: Vec<Point> =
+                heads.iter().filter_map(|head| if let Head::At(point) = head { Some(*point) } else { None }).collect();
             if !points.is_empty() {
                 nodes.nodes[node] = self.merged(routines, &mut nodes, &points);
             } else if heads.contains(&Head::End) && !has_results {
@@ -145,10 +159,16 @@ impl Projector<'_> {
             Action::Launch { routine, .. } => *routine = self.launched(routines, points, forwarder, span),
             _ => {}
         }
-        let next: indexmap::IndexMap<String, NodeId> = outcomes.into_iter().map(|(key, heads)| (key, self.node_for(nodes, &heads, span))).collect();
+        let next: indexmap::IndexMap<String, NodeId> =
+            outcomes.into_iter().map(|(key, heads)| (key, self.node_for(nodes, &heads, span))).collect();
         // Tests of different labels become a chain, which ends in their merged `else`.
-        let Some((first, test)) = tests.shift_remove_index(0) else { return Node { span, action, next: next.into_values().collect() } };
-        let otherwise = tests.into_iter().rev().fold(next["1"], |otherwise, (label, test)| nodes.add(span, test, vec![next[&label], otherwise]));
+        let Some((first, test)) = tests.shift_remove_index(0) else {
+            return Node { span, action, next: next.into_values().collect() };
+        };
+        let otherwise = tests
+            .into_iter()
+            .rev()
+            .fold(next["1"], |otherwise, (label, test)| nodes.add(span, test, vec![next[&label], otherwise]));
         Node { span, action: test, next: vec![next[&first], otherwise] }
     }
 
@@ -172,11 +192,14 @@ impl Projector<'_> {
         }
         let body = launches[0].body;
         let started = |launch: &Point| match child(&self.views.step(*launch)?)? {
-            Child::Process(process, parameters) => Some((*process, parameters.clone(), self.views.child_start(*launch, *process))),
+            Child::Process(process, parameters) => {
+                Some((*process, parameters.clone(), self.views.child_start(*launch, *process)))
+            }
             Child::Forwarder(_) => None,
         };
         let children: Vec<_> = launches.iter().filter_map(started).collect();
-        let (process, parameters) = children.first().map_or((launches[0].process, Vec::new()), |(process, parameters, _)| (*process, parameters.clone()));
+        let (process, parameters) =
+            children.first().map_or((launches[0].process, Vec::new()), |(process, parameters, _)| (*process, parameters.clone()));
         let id = self.declare(routines, (body, process), RoutineKind::Launched, parameters, Vec::new());
         routines.launched.insert(launches.to_vec(), id);
         match forwarder {

@@ -76,7 +76,8 @@ impl Projector<'_> {
         let choice = &graph.choices[position];
         let mut points = Vec::new();
         for (process, life) in graph.lives.iter().enumerate().map(|(process, life)| (ProcessId(process), life)) {
-            let own_business = matches!(choice.cause, Cause::Rounds { list, .. } | Cause::Length { list, exempt: true } if list == process);
+            let own_business =
+                matches!(choice.cause, Cause::Rounds { list, .. } | Cause::Length { list, exempt: true } if list == process);
             if !(life.scope.start..=life.last).contains(&choice.node) || own_business {
                 continue;
             }
@@ -86,7 +87,12 @@ impl Projector<'_> {
                 (_, None) => points.push(point(process, None)),
                 (_, Some((rounds, member, follows))) => {
                     points.push(point(member, Some((rounds, Turn::Own))));
-                    points.extend([Turn::Before, Turn::After].map(|turn| point(process, Some((rounds, turn)))).into_iter().filter(|_| follows));
+                    points.extend(
+                        [Turn::Before, Turn::After]
+                            .map(|turn| point(process, Some((rounds, turn))))
+                            .into_iter()
+                            .filter(|_| follows),
+                    );
                 }
             }
         }
@@ -108,7 +114,9 @@ impl Projector<'_> {
     fn tell(&mut self, point: Point, position: usize, clash: Clash) -> bool {
         let (body, choice, target) = (&self.program.bodies[point.body], self.choice(point.body, position), point.process);
         let key = choice.key;
-        if !self.is_onlooker(point, position) || self.decisions.told.get(&key).is_some_and(|told| told.iter().any(|(_, to)| *to == target)) {
+        if !self.is_onlooker(point, position)
+            || self.decisions.told.get(&key).is_some_and(|told| told.iter().any(|(_, to)| *to == target))
+        {
             return false;
         }
         if list_of(choice).is_some_and(|list| list == target || choice.known.knows(body, target, list)) {
@@ -142,9 +150,12 @@ impl Projector<'_> {
     /// The processes that know the branch, or could see it in the list's length.
     fn deciders(&self, body: BodyId, position: usize) -> Vec<ProcessId> {
         let choice = self.choice(body, position);
-        let knows_list = |process: &ProcessId| list_of(choice).is_some_and(|list| choice.known.knows(&self.program.bodies[body], *process, list));
+        let knows_list = |process: &ProcessId| {
+            list_of(choice).is_some_and(|list| choice.known.knows(&self.program.bodies[body], *process, list))
+        };
         let able = self.relays(body, position).into_iter();
-        let mut deciders: Vec<ProcessId> = able.filter(|p| knows_list(p) || choice.deciders.iter().any(|(decider, _)| decider == p)).collect();
+        let mut deciders: Vec<ProcessId> =
+            able.filter(|p| knows_list(p) || choice.deciders.iter().any(|(decider, _)| decider == p)).collect();
         deciders.sort_by_key(|process| choice.deciders.iter().all(|(decider, _)| decider != process));
         deciders
     }
@@ -152,7 +163,8 @@ impl Projector<'_> {
     /// The single processes in scope at a choice.
     fn relays(&self, id: BodyId, position: usize) -> Vec<ProcessId> {
         let (body, graph) = (&self.program.bodies[id], &self.views.graphs[&id]);
-        let is_single = |process: &ProcessId| matches!(body.processes[*process].kind, ProcessKind::Single | ProcessKind::Member(_));
+        let is_single =
+            |process: &ProcessId| matches!(body.processes[*process].kind, ProcessKind::Single | ProcessKind::Member(_));
         let in_scope = |process: &ProcessId| graph.lives[process.0].scope.contains(&graph.choices[position].node);
         (0..graph.lives.len()).map(ProcessId).filter(in_scope).filter(is_single).collect()
     }
@@ -160,13 +172,16 @@ impl Projector<'_> {
     /// The fewest direct messages that lead from one of `sources` to `target`.
     fn path(&self, id: BodyId, position: usize, sources: Vec<ProcessId>, target: ProcessId) -> Option<Vec<Hop>> {
         let (body, choice) = (&self.program.bodies[id], self.choice(id, position));
-        let can_send = |from: ProcessId, to: ProcessId| choice.known.knows(body, from, to) && !choice.sharing.contains(&pair(from, to));
-        let mut waiting: VecDeque<ProcessId> = sources.into_iter().filter(|source| body.processes[*source].kind != ProcessKind::List).collect();
+        let can_send =
+            |from: ProcessId, to: ProcessId| choice.known.knows(body, from, to) && !choice.sharing.contains(&pair(from, to));
+        let mut waiting: VecDeque<ProcessId> =
+            sources.into_iter().filter(|source| body.processes[*source].kind != ProcessKind::List).collect();
         let mut senders: HashMap<ProcessId, Option<ProcessId>> = waiting.iter().map(|source| (*source, None)).collect();
         let mut relays = None;
         while let Some(from) = waiting.pop_front() {
             if from != target && can_send(from, target) {
-                let mut hops: Vec<Hop> = std::iter::successors(Some((from, target)), |(from, _)| Some((senders[from]?, *from))).collect();
+                let mut hops: Vec<Hop> =
+                    std::iter::successors(Some((from, target)), |(from, _)| Some((senders[from]?, *from))).collect();
                 hops.reverse();
                 return Some(hops);
             }
@@ -183,7 +198,10 @@ impl Projector<'_> {
     fn add_selections(&mut self, id: BodyId, position: usize, hops: &[Hop], inferred: bool) {
         let choice = self.choice(id, position);
         let (key, node, labels, statement) = (choice.key, choice.node, choice.labels.clone(), choice.statement);
-        if inferred && list_of(choice).is_some() && self.is_onlooker(Point { body: id, node, process: hops[0].0, round: None }, position) {
+        if inferred
+            && list_of(choice).is_some()
+            && self.is_onlooker(Point { body: id, node, process: hops[0].0, round: None }, position)
+        {
             let was_told = self.decisions.told.get(&key).is_some_and(|told| told.iter().any(|(_, to)| *to == hops[0].0));
             self.decisions.counting.entry(key).or_default().extend(Some(hops[0].0).filter(|_| !was_told));
         }
@@ -214,7 +232,8 @@ impl Projector<'_> {
 
     fn record_selections(&mut self, id: BodyId, statement: crate::source::Span, branch: usize, hops: &[Hop], label: &str) {
         let name = |process: ProcessId| self.program.bodies[id].processes[process].name.clone();
-        let selection = |(from, to): &Hop| InferredSelection { statement, branch, from: name(*from), to: name(*to), label: label.into() };
+        let selection =
+            |(from, to): &Hop| InferredSelection { statement, branch, from: name(*from), to: name(*to), label: label.into() };
         self.selections.extend(hops.iter().map(selection));
     }
 
@@ -230,14 +249,22 @@ impl Projector<'_> {
                 let Action::Offer { labels, .. } = step.action else { return None };
                 Some((at.node, step.act?.selection?, labels[0].clone(), step.span))
             };
-            let Some(offers) = heads.into_iter().map(offer).collect::<Option<Vec<_>>>().filter(|offers| offers.len() > 1) else { continue };
-            let echoed = |statement| self.decisions.echoes.get(statement).is_some_and(|hops: &Vec<Hop>| hops.iter().any(|(_, to)| *to == point.process));
+            let Some(offers) = heads.into_iter().map(offer).collect::<Option<Vec<_>>>().filter(|offers| offers.len() > 1) else {
+                continue;
+            };
+            let echoed = |statement| {
+                self.decisions
+                    .echoes
+                    .get(statement)
+                    .is_some_and(|hops: &Vec<Hop>| hops.iter().any(|(_, to)| *to == point.process))
+            };
             if offers.iter().all(|(_, statement, ..)| echoed(statement)) {
                 continue;
             }
             for (node, statement, label, span) in offers {
                 let echoes = self.decisions.echoes.entry(statement).or_default();
-                let new: Vec<Hop> = hops.iter().filter(|(_, to)| echoes.iter().all(|(_, earlier)| earlier != to)).copied().collect();
+                let new: Vec<Hop> =
+                    hops.iter().filter(|(_, to)| echoes.iter().all(|(_, earlier)| earlier != to)).copied().collect();
                 echoes.extend(&new);
                 let order = self.views.graphs[&point.body].nodes[node].order;
                 self.insert_selections(point.body, (node, 0), order, &new, &label);
@@ -260,15 +287,29 @@ impl Projector<'_> {
                 let select = format!("`{decider} -> {target}[label]");
                 let help = match obstacle {
                     Obstacle::Explicit => format!("tell `{target}` in each branch: {select};`. `chorgen fix` writes these"),
-                    Obstacle::Frame => format!("a test of a frame is told to no one: let `{target}` do the same in each branch, or write {select};`"),
-                    Obstacle::Session => format!("give their protocol a choice that reaches `{target}`, or tell it in each branch: {select} in direct;`"),
-                    Obstacle::NoPath => format!("no direct message can reach `{target}` from `{decider}`: introduce them, or tell it through a session"),
+                    Obstacle::Frame => format!(
+                        "a test of a frame is told to no one: let `{target}` do the same in each branch, or write {select};`"
+                    ),
+                    Obstacle::Session => format!(
+                        "give their protocol a choice that reaches `{target}`, or tell it in each branch: {select} in direct;`"
+                    ),
+                    Obstacle::NoPath => format!(
+                        "no direct message can reach `{target}` from `{decider}`: introduce them, or tell it through a session"
+                    ),
                 };
-                (error(format!("`{target}` cannot tell which branch `{decider}` took")).label(span, format!("`{decider}` decides here")), help)
+                (
+                    error(format!("`{target}` cannot tell which branch `{decider}` took"))
+                        .label(span, format!("`{decider}` decides here")),
+                    help,
+                )
             }
             Cause::Length { list, .. } | Cause::Rounds { list, .. } => {
                 let help = format!("introduce `{target}` to `{}`, or tell it with selections", name(list));
-                (error(format!("`{target}` cannot tell how many members `{}` has", name(list))).label(span, "this depends on it"), help)
+                (
+                    error(format!("`{target}` cannot tell how many members `{}` has", name(list)))
+                        .label(span, "this depends on it"),
+                    help,
+                )
             }
             Cause::Position => (error(format!("`{target}` cannot tell which member of a list this is")), String::new()),
         };

@@ -50,10 +50,14 @@ impl Projector<'_> {
                 Err(clash) => {
                     let channel = &self.program.channels[service.channel];
                     let party = &self.program.protocols[channel.protocol].parties[service.party];
-                    let message = format!("the service for `{party}` on `{}` would have to do two different things", channel.name);
-                    let error = Diagnostic::error(Kind::Merge, "two-services", service.span, message).label(*span, "it also starts here");
-                    let error = show_clash(error, clash, ["after one start", "after the other"], &self.views, &self.variables.all);
-                    self.errors.push((launch.body, error.help("tell the two apart with a choice in the protocol, or use two channels")));
+                    let message =
+                        format!("the service for `{party}` on `{}` would have to do two different things", channel.name);
+                    let error =
+                        Diagnostic::error(Kind::Merge, "two-services", service.span, message).label(*span, "it also starts here");
+                    let error =
+                        show_clash(error, clash, ["after one start", "after the other"], &self.views, &self.variables.all);
+                    self.errors
+                        .push((launch.body, error.help("tell the two apart with a choice in the protocol, or use two channels")));
                     return false;
                 }
             }

@@ -12,7 +12,8 @@ pub fn mark_tail_calls(routine: &mut Routine) {
     }
     for position in (0..routine.nodes.len()).map(NodeId) {
         let node = &routine.nodes[position];
-        let is_result = |(value, result): (&Expr, &Option<VarId>)| result.is_some_and(|result| value.kind == ExprKind::Variable(result));
+        let is_result =
+            |(value, result): (&Expr, &Option<VarId>)| result.is_some_and(|result| value.kind == ExprKind::Variable(result));
         if let Action::Call { routine: callee, arguments, results } = &node.action
             && let Action::Return(values) = &routine.nodes[node.next[0]].action
             && values.len() == results.len()
@@ -63,7 +64,8 @@ fn made(action: &Action) -> Option<VarId> {
 }
 
 fn used(routine: &Routine) -> HashSet<VarId> {
-    let others = |action: &Action| action.mentioned().into_iter().filter(|variable| Some(*variable) != made(action)).collect::<Vec<_>>();
+    let others =
+        |action: &Action| action.mentioned().into_iter().filter(|variable| Some(*variable) != made(action)).collect::<Vec<_>>();
     routine.nodes.iter().flat_map(|node| others(&node.action)).collect()
 }
 

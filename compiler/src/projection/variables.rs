@@ -31,7 +31,9 @@ pub const PEERS: Type = Type::Handle(Handle::Peers);
 impl<'p> Variables<'p> {
     pub fn new(program: &'p Program, all: Vec<Variable>) -> Self {
         let addresses = program.bodies.iter().enumerate().flat_map(|(id, body)| {
-            body.addresses.iter().map(move |(owner, target, variable)| ((BodyId(id), *owner, Purpose::Address(*target)), *variable))
+            body.addresses
+                .iter()
+                .map(move |(owner, target, variable)| ((BodyId(id), *owner, Purpose::Address(*target)), *variable))
         });
         Variables { program, all, made: addresses.collect() }
     }

@@ -96,16 +96,28 @@ impl<'v> Views<'v> {
                 (&act.action, Some(&**act), if last { Vec::new() } else { self.successors(point) })
             }
             Kind::Choice(position) => match (&graph.choices[*position].cause, point.round) {
-                (Cause::Rounds { list, member, follow: Some(follow) }, round) if round.map_or(*list == point.process, |r| r.0 == *position) => {
+                (Cause::Rounds { list, member, follow: Some(follow) }, round)
+                    if round.map_or(*list == point.process, |r| r.0 == *position) =>
+                {
                     let turn = |process, turn| Point { process, round: Some((*position, turn)), ..point };
                     let (action, next) = match round.map_or(Turn::Before, |(_, turn)| turn) {
-                        Turn::Before => (&follow.next, vec![self.go(turn(*list, Turn::Before), node.next[0]), self.go(turn(*member, Turn::Own), node.next[0])]),
+                        Turn::Before => (
+                            &follow.next,
+                            vec![
+                                self.go(turn(*list, Turn::Before), node.next[0]),
+                                self.go(turn(*member, Turn::Own), node.next[0]),
+                            ],
+                        ),
                         Turn::Own => (&follow.rest, vec![Head::At(turn(*list, Turn::After))]),
                         Turn::After => (&follow.next, self.successors(point)),
                     };
                     (action, None, next)
                 }
-                _ => (&graph.choices[*position].deciders.iter().find(|(who, _)| *who == point.process)?.1, None, self.successors(point)),
+                _ => (
+                    &graph.choices[*position].deciders.iter().find(|(who, _)| *who == point.process)?.1,
+                    None,
+                    self.successors(point),
+                ),
             },
             _ => return None,
         };

@@ -10,7 +10,14 @@ use crate::source::Span;
 use crate::syntax::ast::{self, Name};
 
 impl<'a> Walker<'_, 'a> {
-    pub(super) fn branch(&mut self, from: &Name, to: &Name, session: Option<&Name>, arms: &'a [ast::Arm], span: Span) -> Option<()> {
+    pub(super) fn branch(
+        &mut self,
+        from: &Name,
+        to: &Name,
+        session: Option<&Name>,
+        arms: &'a [ast::Arm],
+        span: Span,
+    ) -> Option<()> {
         let (from, to) = (self.party_process(from)?, self.process(to)?);
         if self.kind(from.id()) != ProcessKind::Extern {
             let message = format!("`branch` waits for the choice of an `extern`, but `{}` is this project's", from.name.text);
@@ -21,7 +28,14 @@ impl<'a> Walker<'_, 'a> {
     }
 
     /// An outsider's choice. Every label that it may send needs an arm.
-    pub(super) fn offer(&mut self, from: Here, to: Here, session: Option<&Name>, arms: &[(&Name, Option<&'a ast::Block>)], span: Span) -> Option<()> {
+    pub(super) fn offer(
+        &mut self,
+        from: Here,
+        to: Here,
+        session: Option<&Name>,
+        arms: &[(&Name, Option<&'a ast::Block>)],
+        span: Span,
+    ) -> Option<()> {
         self.note_sharing(span);
         let head = Span { end: to.name.span.end, ..span };
         let (position, parties) = self.through(from, to, session, head)??;
@@ -36,16 +50,23 @@ impl<'a> Walker<'_, 'a> {
             && arms.iter().all(known)
         {
             let message = format!("`{}` may choose `{}`, which has no branch here", from.name.text, missing.name);
-            let error = Diagnostic::error(Kind::Protocol, "missing-branch", head, message).label(missing.span, "the protocol's choice");
+            let error =
+                Diagnostic::error(Kind::Protocol, "missing-branch", head, message).label(missing.span, "the protocol's choice");
             self.report(error.help(format!("offer every label: add `{} => {{ … }}` to a `branch`", missing.name)));
         }
         let route = self.route(Some((position, parties)), &[], head);
         let mut endings = Vec::new();
         for (label, block) in arms {
             endings.push(self.branch_from_here(|walker| {
-                let states: Vec<_> = offered.iter().filter(|(_, edge)| edge.name == label.text).map(|(state, _)| *state).collect();
+                let states: Vec<_> =
+                    offered.iter().filter(|(_, edge)| edge.name == label.text).map(|(state, _)| *state).collect();
                 if !states.is_empty() {
-                    walker.session_mut(position).progress.tracks(&[parties.1]).into_iter().for_each(|track| *track.1 = states.clone());
+                    walker
+                        .session_mut(position)
+                        .progress
+                        .tracks(&[parties.1])
+                        .into_iter()
+                        .for_each(|track| *track.1 = states.clone());
                 }
                 walker.advance(position, parties, Wanted::Label(&label.text), label.span);
                 walker.optional_block(*block, span)
@@ -57,7 +78,13 @@ impl<'a> Walker<'_, 'a> {
     }
 
     /// The labels that the receiver's local type offers next, each with the state that offers it.
-    fn labels_ahead(&mut self, position: usize, parties: (Party, Party), first: &str, span: Span) -> Vec<(protocol::StateId, Edge)> {
+    fn labels_ahead(
+        &mut self,
+        position: usize,
+        parties: (Party, Party),
+        first: &str,
+        span: Span,
+    ) -> Vec<(protocol::StateId, Edge)> {
         let mut progress = self.state.sessions[position].progress.clone();
         let mut offered = Vec::new();
         for state in progress.tracks(&[parties.1]).into_iter().flat_map(|(_, states)| states.clone()) {

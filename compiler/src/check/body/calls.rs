@@ -53,10 +53,18 @@ impl<'a> Walker<'_, 'a> {
         (passes_process || !shadowed()).then_some(call)
     }
 
-    pub(super) fn call_statement(&mut self, places: &[ast::Place], ty: Option<&ast::Type>, call: &ast::Call, arms: &'a [ast::Arm], span: Span) -> Option<()> {
+    pub(super) fn call_statement(
+        &mut self,
+        places: &[ast::Place],
+        ty: Option<&ast::Type>,
+        call: &ast::Call,
+        arms: &'a [ast::Arm],
+        span: Span,
+    ) -> Option<()> {
         let checked = self.call(call, arms)?;
         if !places.is_empty() && places.len() != checked.results.len() {
-            let message = format!("`{}` has {}, not {}", call.name.text, count(checked.results.len(), "result", "results"), places.len());
+            let message =
+                format!("`{}` has {}, not {}", call.name.text, count(checked.results.len(), "result", "results"), places.len());
             return self.refuse(wrong_results(span, message));
         }
         let mut results = vec![None; checked.results.len()];
@@ -70,7 +78,11 @@ impl<'a> Walker<'_, 'a> {
             }
             results[position] = self.set(here, &place.variable, result);
             if results[position].is_some_and(|bound| results[..position].contains(&Some(bound))) {
-                return self.refuse(errors::process_twice(&place.variable.text, place.variable.span, "bind each result to its own variable"));
+                return self.refuse(errors::process_twice(
+                    &place.variable.text,
+                    place.variable.span,
+                    "bind each result to its own variable",
+                ));
             }
         }
         self.finish_call(checked, results, span);
@@ -111,9 +123,14 @@ impl<'a> Walker<'_, 'a> {
             let takes = count(signature.parameters.len(), "argument", "arguments");
             let message = format!("`{}` takes {takes}, but is given {}", call.name.text, call.arguments.len());
             let error = Diagnostic::error(Kind::Type, "wrong-argument", call.span, message);
-            return self.refuse(error.label(signature.source.name.span, "it is declared here").help("pass its processes too, in the declared order"));
+            return self.refuse(
+                error
+                    .label(signature.source.name.span, "it is declared here")
+                    .help("pass its processes too, in the declared order"),
+            );
         }
-        let generics: Generics = signature.source.generics.iter().map(|name| (name.text.clone(), self.data().fresh(call.span))).collect();
+        let generics: Generics =
+            signature.source.generics.iter().map(|name| (name.text.clone(), self.data().fresh(call.span))).collect();
         let instance = Instance { procedure, types: generics.iter().map(|(_, ty)| ty.clone()).collect(), ..Instance::default() };
         let mut site = Site { signature: &signature, generics, processes: Vec::new(), instance };
         let pairs = || call.arguments.iter().zip(&signature.parameters);
@@ -136,10 +153,20 @@ impl<'a> Walker<'_, 'a> {
         let result = |(at, ty): &(usize, &ast::Type)| (site.processes[*at].0, self.checker.data.resolve_type(ty, &site.generics));
         let results = signature.results.iter().map(result).collect();
         self.calls.push((Instance { fillings: given.fillings, ..site.instance }, call.span));
-        Some(Checked { call: Call { body: BodyId(self.calls.len() - 1), processes, arguments, results: Vec::new() }, results, handed_back })
+        Some(Checked {
+            call: Call { body: BodyId(self.calls.len() - 1), processes, arguments, results: Vec::new() },
+            results,
+            handed_back,
+        })
     }
 
-    fn process_argument<'n>(&mut self, site: &mut Site<'_, 'n>, argument: &'n Argument, parameter: &ast::Parameter, position: usize) -> Option<()> {
+    fn process_argument<'n>(
+        &mut self,
+        site: &mut Site<'_, 'n>,
+        argument: &'n Argument,
+        parameter: &ast::Parameter,
+        position: usize,
+    ) -> Option<()> {
         let (span, (_, kind, role)) = (span_of(argument), site.signature.processes[position]);
         let (mut inner, mut head, mut tails) = (argument, false, 0);
         if let Argument::Head(_, list) = inner {
@@ -155,19 +182,25 @@ impl<'a> Walker<'_, 'a> {
         let is_list = self.kind(here.id()) == ProcessKind::List;
         let fault = match kind {
             _ if (head || tails > 0) && !is_list => Some(format!("`{}` is one process, not a list", name.text)),
-            ProcessKind::Extern if self.kind(here.id()) != ProcessKind::Extern => Some(format!("`{}` is not `extern`", name.text)),
+            ProcessKind::Extern if self.kind(here.id()) != ProcessKind::Extern => {
+                Some(format!("`{}` is not `extern`", name.text))
+            }
             ProcessKind::List if head || !is_list => Some("this is one process, where a list is needed".into()),
             ProcessKind::Single if is_list && !head => Some("this is a list, where one process is needed".into()),
-            _ => role.filter(|role| here.binding.role != Some(*role)).map(|role| {
-                format!("`{}` is not known to be a `{}`", name.text, self.checker.data.program.roles[role].name)
-            }),
+            _ => role
+                .filter(|role| here.binding.role != Some(*role))
+                .map(|role| format!("`{}` is not known to be a `{}`", name.text, self.checker.data.program.roles[role].name)),
         };
         if let Some(message) = fault {
             return self.refuse(wrong_argument(span, message, parameter));
         }
         let passed = ProcessArgument { process: here.id(), tails, head };
         let apart = |a: ProcessArgument, b: ProcessArgument| a.head && a.tails < b.tails;
-        if site.processes.iter().any(|(_, other)| other.process == passed.process && !apart(*other, passed) && !apart(passed, *other)) {
+        if site
+            .processes
+            .iter()
+            .any(|(_, other)| other.process == passed.process && !apart(*other, passed) && !apart(passed, *other))
+        {
             return self.refuse(errors::process_twice(&name.text, span, "the process arguments of one call are distinct"));
         }
         if is_list {
@@ -180,7 +213,9 @@ impl<'a> Walker<'_, 'a> {
 
     /// With an empty list the call does nothing, so it can give nothing back and use nothing up.
     fn check_list_call(&mut self, site: &Site, span: Span) -> Option<()> {
-        let Some((list, _)) = site.processes.iter().find(|(here, _)| self.kind(here.id()) == ProcessKind::List) else { return Some(()) };
+        let Some((list, _)) = site.processes.iter().find(|(here, _)| self.kind(here.id()) == ProcessKind::List) else {
+            return Some(());
+        };
         let linear = |(_, parameter): &(_, Parameter)| matches!(parameter, Parameter::Session { .. } | Parameter::Server { .. });
         if site.signature.results.is_empty() && !site.signature.parameters.iter().any(linear) {
             return Some(());
@@ -190,7 +225,14 @@ impl<'a> Walker<'_, 'a> {
         self.refuse(error.help("with an empty list the call does nothing: use a `for` over the list"))
     }
 
-    fn argument(&mut self, site: &mut Site, argument: &Argument, source: &ast::Parameter, parameter: &Parameter, consumed: bool) -> Option<Vec<Expr>> {
+    fn argument(
+        &mut self,
+        site: &mut Site,
+        argument: &Argument,
+        source: &ast::Parameter,
+        parameter: &Parameter,
+        consumed: bool,
+    ) -> Option<Vec<Expr>> {
         let (span, written) = (span_of(argument), source_of(argument));
         let name = &written.name;
         match (parameter, &written.value, argument) {
@@ -204,7 +246,11 @@ impl<'a> Walker<'_, 'a> {
                 let (at, binding) = (site.processes[*at].0, self.names.find(&name.text));
                 if binding.is_none_or(|binding| binding.process != at.id()) {
                     let here = self.any_process(name)?;
-                    let error = if self.kind(here.id()) == ProcessKind::Extern { misused_extern(name) } else { self.misplaced(name, at.id(), "this argument") };
+                    let error = if self.kind(here.id()) == ProcessKind::Extern {
+                        misused_extern(name)
+                    } else {
+                        self.misplaced(name, at.id(), "this argument")
+                    };
                     return self.refuse(error);
                 }
                 self.data().index.references.push((name.span, at.binding.span));
@@ -238,7 +284,13 @@ impl<'a> Walker<'_, 'a> {
         }
     }
 
-    fn frame_argument(&mut self, site: &mut Site, name: &Name, source: &ast::Parameter, (at, sends, payload): (usize, bool, Option<&ast::Type>)) -> Option<Expr> {
+    fn frame_argument(
+        &mut self,
+        site: &mut Site,
+        name: &Name,
+        source: &ast::Parameter,
+        (at, sends, payload): (usize, bool, Option<&ast::Type>),
+    ) -> Option<Expr> {
         let (frame, end) = self.held_end(name, site.processes[at].0, sends)?;
         match (payload, end.payload) {
             (Some(expected), Some(found)) => {
@@ -246,7 +298,13 @@ impl<'a> Walker<'_, 'a> {
                 self.data().unify(&expected, &found, name.span);
             }
             (None, None) => {}
-            _ => return self.refuse(wrong_argument(name.span, "one of the two frames carries a label, and the other a value", source)),
+            _ => {
+                return self.refuse(wrong_argument(
+                    name.span,
+                    "one of the two frames carries a label, and the other a value",
+                    source,
+                ));
+            }
         }
         let faced = site.processes.iter().position(|(here, _)| Some(here.id()) == frame.facing);
         site.instance.frames.push(faced);

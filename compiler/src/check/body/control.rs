@@ -42,7 +42,13 @@ impl<'a> Walker<'_, 'a> {
         }
     }
 
-    pub(super) fn conditional(&mut self, test: &ast::Located, then: &'a ast::Block, otherwise: Option<&'a ast::Block>, span: Span) -> Option<()> {
+    pub(super) fn conditional(
+        &mut self,
+        test: &ast::Located,
+        then: &'a ast::Block,
+        otherwise: Option<&'a ast::Block>,
+        span: Span,
+    ) -> Option<()> {
         let (choice, condition) = self.decide(test, Some(&Type::Bool));
         let endings = [Some(then), otherwise].map(|block| self.branch_from_here(|walker| walker.optional_block(block, span)));
         let [then, otherwise] = self.rejoin(endings.into(), choice.span).try_into().ok()?;
@@ -50,7 +56,12 @@ impl<'a> Walker<'_, 'a> {
         Some(())
     }
 
-    pub(super) fn match_arms(&mut self, located: &ast::Located, arms: &'a [(ast::Pattern, ast::Block)], span: Span) -> Option<()> {
+    pub(super) fn match_arms(
+        &mut self,
+        located: &ast::Located,
+        arms: &'a [(ast::Pattern, ast::Block)],
+        span: Span,
+    ) -> Option<()> {
         let (choice, value) = self.decide(located, None);
         let here = self.names.find(&located.at.text).map(|binding| super::names::Here { name: &located.at, binding })?;
         let (mut patterns, mut endings) = (Vec::new(), Vec::new());
@@ -162,7 +173,9 @@ impl<'a> Walker<'_, 'a> {
 
     fn stray_jump(&self, span: Span) -> Diagnostic {
         let (message, help) = match self.names.fence {
-            Some(_) => ("a filling cannot be left by `return`, `break` or `continue`", "set a variable, and test it after the call"),
+            Some(_) => {
+                ("a filling cannot be left by `return`, `break` or `continue`", "set a variable, and test it after the call")
+            }
             None => ("this is not inside a loop", "`break` and `continue` belong in a `while`, a `for` or a `loop`"),
         };
         Diagnostic::error(Kind::Type, "stray-jump", span, message).help(help)
@@ -176,7 +189,8 @@ impl<'a> Walker<'_, 'a> {
             return Some(());
         }
         self.reachable = false;
-        let message = format!("this returns {}, but {} declared", count(given, "value", "values"), count(self.results.len(), "is", "are"));
+        let message =
+            format!("this returns {}, but {} declared", count(given, "value", "values"), count(self.results.len(), "is", "are"));
         self.refuse(wrong_results(span, message))
     }
 
@@ -223,11 +237,17 @@ impl<'a> Walker<'_, 'a> {
 
     pub(super) fn misplaced(&self, written: &Name, expected: crate::model::ProcessId, what: &str) -> Diagnostic {
         let expected = self.name(expected);
-        Diagnostic::error(Kind::Type, "wrong-place", written.span, format!("{what} lives at `{expected}`, not at `{}`", written.text))
-            .help(format!("write `{expected}.…`; a value gets to another process only in a message"))
+        Diagnostic::error(
+            Kind::Type,
+            "wrong-place",
+            written.span,
+            format!("{what} lives at `{expected}`, not at `{}`", written.text),
+        )
+        .help(format!("write `{expected}.…`; a value gets to another process only in a message"))
     }
 }
 
 pub fn wrong_results(span: Span, message: String) -> Diagnostic {
-    Diagnostic::error(Kind::Type, "wrong-results", span, message).help("results are declared after `->`, each with its process: `-> Int @ p`")
+    Diagnostic::error(Kind::Type, "wrong-results", span, message)
+        .help("results are declared after `->`, each with its process: `-> Int @ p`")
 }

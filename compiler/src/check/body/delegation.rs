@@ -46,7 +46,12 @@ impl Walker<'_, '_> {
         let from_outside = self.kind(from.id()) == ProcessKind::Extern;
         if from_outside != declared.is_some() {
             let message = "a session's protocol and members are stated just when an `extern` delegates it";
-            return self.refuse(bad_move(Kind::Type, span, message, "write `p delegates k to q`, or `x delegates k: P(p, extern y) to p`"));
+            return self.refuse(bad_move(
+                Kind::Type,
+                span,
+                message,
+                "write `p delegates k to q`, or `x delegates k: P(p, extern y) to p`",
+            ));
         }
         let moved = if from_outside { None } else { Some(self.session(session)?) };
         let party = match moved {
@@ -90,7 +95,14 @@ impl Walker<'_, '_> {
         self.local_type(session.protocol, states, party, span)
     }
 
-    fn hand_over(&mut self, (moved, party): (usize, Party), from: Here, to: Here, carrier: Through, span: Span) -> Option<Delegation> {
+    fn hand_over(
+        &mut self,
+        (moved, party): (usize, Party),
+        from: Here,
+        to: Here,
+        carrier: Through,
+        span: Span,
+    ) -> Option<Delegation> {
         let session = self.state.sessions[moved].clone();
         let infers_carrier = matches!(self.state.sessions[carrier.0].progress, Progress::Inferring(_));
         let inferred = match session.progress {
@@ -113,19 +125,30 @@ impl Walker<'_, '_> {
                 (Graph::END, (0..session.holders.len()).filter(|other| *other != party).map(|other| (other, other)).collect())
             }
             (Progress::Inferring(_), _) => {
-                return self.refuse(bad_start(span, "a session with an `extern` needs a declared protocol", "outsiders must be able to read it"));
+                return self.refuse(bad_start(
+                    span,
+                    "a session with an `extern` needs a declared protocol",
+                    "outsiders must be able to read it",
+                ));
             }
             _ => {
-                let (promised, actual) = (self.local_type(rest.0, &[rest_start], rest.1, span)?, self.remains(&session, party, span)?);
+                let (promised, actual) =
+                    (self.local_type(rest.0, &[rest_start], rest.1, span)?, self.remains(&session, party, span)?);
                 let Some(renaming) = self.graph().renaming(promised, actual, (rest.1, party)) else {
                     let error = self.with_next_step(wrong_rest(&self.checker.data, rest, span), session.protocol, actual);
                     return self.refuse(error);
                 };
-                (promised, self.graph().partners(&[promised], rest.1).into_iter().map(|other| (other, renaming[&other])).collect())
+                (
+                    promised,
+                    self.graph().partners(&[promised], rest.1).into_iter().map(|other| (other, renaming[&other])).collect(),
+                )
             }
         };
         let mut lines = |process: ProcessId| -> Vec<_> {
-            partners.iter().filter_map(|(other, own_other)| Some((*other, self.line(moved, process, party, *own_other)?))).collect()
+            partners
+                .iter()
+                .filter_map(|(other, own_other)| Some((*other, self.line(moved, process, party, *own_other)?)))
+                .collect()
         };
         let (given, taken) = (lines(from.id()), lines(to.id()));
         if self.kind(to.id()) == ProcessKind::Extern {
@@ -179,18 +202,38 @@ impl Walker<'_, '_> {
     }
 
     /// `x delegates k: Proto(p, extern y) to p`
-    fn take_in(&mut self, name: &Name, declared: &(Name, Vec<ast::Member>), from: Here, to: Here, carrier: Through, span: Span) -> Option<Delegation> {
+    fn take_in(
+        &mut self,
+        name: &Name,
+        declared: &(Name, Vec<ast::Member>),
+        from: Here,
+        to: Here,
+        carrier: Through,
+        span: Span,
+    ) -> Option<Delegation> {
         let (protocol_name, members) = declared;
         let protocol = self.data().protocol(protocol_name)?;
         if members.len() != self.checker.data.program.protocols[protocol].parties.len() {
-            return self.refuse(errors::party_count(&self.checker.data.program.protocols[protocol], members.len(), protocol_name.span));
+            return self.refuse(errors::party_count(
+                &self.checker.data.program.protocols[protocol],
+                members.len(),
+                protocol_name.span,
+            ));
         }
-        let own: Vec<Party> = (0..members.len()).filter(|party| !matches!(members[*party].kind, ast::MemberKind::Extern)).collect();
+        let own: Vec<Party> =
+            (0..members.len()).filter(|party| !matches!(members[*party].kind, ast::MemberKind::Extern)).collect();
         let party = match own.as_slice() {
-            [party] if members[*party].name.text == to.name.text && matches!(members[*party].kind, ast::MemberKind::Running) => *party,
+            [party] if members[*party].name.text == to.name.text && matches!(members[*party].kind, ast::MemberKind::Running) => {
+                *party
+            }
             _ => {
                 let message = format!("`{}` takes over one party, and the others are `extern`", to.name.text);
-                return self.refuse(bad_move(Kind::Type, protocol_name.span, message, "write `x delegates k: P(p, extern y) to p`"));
+                return self.refuse(bad_move(
+                    Kind::Type,
+                    protocol_name.span,
+                    message,
+                    "write `x delegates k: P(p, extern y) to p`",
+                ));
             }
         };
         let member = |(party, member)| Some(self.member(member, party, &Way::Invitation)?.0);
@@ -205,13 +248,23 @@ impl Walker<'_, '_> {
         };
         let partners = self.graph().partners(&[promised], rest.1).into_iter();
         let taken = partners.filter_map(|other| Some((other, self.line(position, to.id(), party, renaming[&other])?))).collect();
-        Some(Delegation { session: session.id, from: from.id(), to: to.id(), route, rest, given: Vec::new(), taken, remains: promised })
+        Some(Delegation {
+            session: session.id,
+            from: from.id(),
+            to: to.id(),
+            route,
+            rest,
+            given: Vec::new(),
+            taken,
+            remains: promised,
+        })
     }
 
     /// The far ends keep their lines. In the new session the second far end plays the part that `by` had in the first.
     pub(super) fn link(&mut self, by: &Name, names: [&Name; 2], name: &Name, span: Span) -> Option<()> {
         let by = self.process(by)?;
-        let [(first, first_part), (second, second_part)] = [self.linked_end(by, names[0], span)?, self.linked_end(by, names[1], span)?];
+        let [(first, first_part), (second, second_part)] =
+            [self.linked_end(by, names[0], span)?, self.linked_end(by, names[1], span)?];
         let sessions = [first, second].map(|position| self.state.sessions[position].clone());
         let far = [sessions[0].holders[1 - first_part.party]?, sessions[1].holders[1 - second_part.party]?];
         if far[0] == far[1] {
@@ -219,7 +272,10 @@ impl Walker<'_, '_> {
             return self.refuse(bad_move(Kind::Protocol, span, message, "no process talks to itself"));
         }
         if !self.graph().dual((first_part.remains, first_part.party), (second_part.remains, second_part.party)) {
-            let message = format!("what `{}` has left to do in `{}` and in `{}` does not match", by.name.text, names[0].text, names[1].text);
+            let message = format!(
+                "what `{}` has left to do in `{}` and in `{}` does not match",
+                by.name.text, names[0].text, names[1].text
+            );
             let error = Diagnostic::error(Kind::Protocol, "not-dual", span, message);
             let error = self.with_next_step(error, sessions[0].protocol, first_part.remains);
             let error = self.with_next_step(error, sessions[1].protocol, second_part.remains);
@@ -248,7 +304,8 @@ impl Walker<'_, '_> {
         let own: Vec<_> = own.map(|side| (parties[side], vec![first_part.remains])).collect();
         let progress = if own.len() == 2 { Progress::Global(vec![first_part.remains]) } else { Progress::Local(own) };
         let exposure = Exposure { outside: false, forwarded: true };
-        let live = Live { id, name: name.text.clone(), span: name.span, protocol, holders, former: Vec::new(), progress, exposure };
+        let live =
+            Live { id, name: name.text.clone(), span: name.span, protocol, holders, former: Vec::new(), progress, exposure };
         self.state.sessions.push(Rc::new(live));
         self.push(span, StatementKind::Link { by: by.id(), ends: [first_part, second_part] });
         Some(())
@@ -268,6 +325,11 @@ impl Walker<'_, '_> {
 }
 
 fn forwarded_delegation(span: Span) -> Diagnostic {
-    Diagnostic::error(Kind::Limit, "forwarded-delegation", span, "a session that has been passed on to an outsider cannot carry a delegation")
-        .help("send that delegation before this session is delegated or linked")
+    Diagnostic::error(
+        Kind::Limit,
+        "forwarded-delegation",
+        span,
+        "a session that has been passed on to an outsider cannot carry a delegation",
+    )
+    .help("send that delegation before this session is delegated or linked")
 }

@@ -39,7 +39,8 @@ impl<'a> Walker<'_, 'a> {
     /// In the callee: declares what the filling captures, as parameters.
     pub(super) fn open_filling(&mut self, filling: &Filling, parameters: &mut Vec<Parameter>) {
         let mut names = Names::default();
-        (names.generics, names.procedure, names.fillings) = (filling.generics.clone(), filling.procedure, self.fillings.len() + 1);
+        (names.generics, names.procedure, names.fillings) =
+            (filling.generics.clone(), filling.procedure, self.fillings.len() + 1);
         for (name, position, role) in &filling.processes {
             names.bind(name, Binding { process: ProcessId(*position), role: *role, span: filling.call });
             names.listed.push(ProcessId(*position));
@@ -48,7 +49,9 @@ impl<'a> Walker<'_, 'a> {
         let mut variables = Vec::new();
         for Captured { at, name, span, ty, facing } in filling.captured.iter().cloned() {
             let variable = match ty {
-                Type::Handle(Handle::Frame(end) | Handle::Frames(end)) => self.add_frame(&name, span, ProcessId(at), end, facing.map(ProcessId)),
+                Type::Handle(Handle::Frame(end) | Handle::Frames(end)) => {
+                    self.add_frame(&name, span, ProcessId(at), end, facing.map(ProcessId))
+                }
                 ty => self.add_assigned(ProcessId(at), &name, ty, span),
             };
             parameters.push(Parameter { at: ProcessId(at), variable, doc: String::new() });
@@ -61,7 +64,10 @@ impl<'a> Walker<'_, 'a> {
     /// The captured variables, which are results too.
     pub(super) fn handed_back(&self) -> Vec<(ProcessId, VarId)> {
         let captured = self.fillings.iter().flat_map(|open| open.filling.captured.iter().zip(&open.variables));
-        captured.filter(|(captured, _)| captured.is_value()).map(|(captured, variable)| (ProcessId(captured.at), *variable)).collect()
+        captured
+            .filter(|(captured, _)| captured.is_value())
+            .map(|(captured, variable)| (ProcessId(captured.at), *variable))
+            .collect()
     }
 
     pub(super) fn hole(&mut self, name: &Name, span: Span) -> Option<()> {
@@ -69,7 +75,8 @@ impl<'a> Walker<'_, 'a> {
         let arms = self.fillings.get(level).map_or(&[][..], |open| self.checker.fillings[&open.filling.call]);
         let Some(arm) = arms.iter().find(|arm| arm.name.text == name.text) else { return Some(()) };
         let open = &mut self.fillings[level];
-        let (sessions, handles, forbidden) = (self.state.sessions.len(), self.state.handles.len(), open.filling.forbidden.clone());
+        let (sessions, handles, forbidden) =
+            (self.state.sessions.len(), self.state.handles.len(), open.filling.forbidden.clone());
         open.names.fence = Some(Fence { sessions, handles, loops: self.loops.len(), rounds: self.rounds.len(), forbidden });
         std::mem::swap(&mut self.names, &mut open.names);
         let (outer, head) = (self.processes.len(), self.state.clone());
@@ -84,7 +91,13 @@ impl<'a> Walker<'_, 'a> {
     }
 
     /// The fillings for a call of `callee`: its own, or those of the present procedure if it recurs with the same processes.
-    pub(super) fn give_fillings(&mut self, callee: usize, call: Span, processes: &[ProcessArgument], arms: &'a [ast::Arm]) -> Option<Given> {
+    pub(super) fn give_fillings(
+        &mut self,
+        callee: usize,
+        call: Span,
+        processes: &[ProcessArgument],
+        arms: &'a [ast::Arm],
+    ) -> Option<Given> {
         let whole = |argument: &ProcessArgument| Some(argument.process).filter(|_| argument.tails == 0 && !argument.head);
         let passed: Vec<Option<ProcessId>> = processes.iter().map(whole).collect();
         let mut given = Given::default();
@@ -114,7 +127,11 @@ impl<'a> Walker<'_, 'a> {
             let Some(hole) = holes.iter().find(|hole| hole.text == arm.name.text) else {
                 let message = format!("`{}` has no hole `{}`", self.checker.data.items.procs[callee].1.name.text, arm.name.text);
                 let error = Diagnostic::error(Kind::Name, "unknown-hole", arm.name.span, message);
-                let error = error.suggest(&arm.name.text, holes.iter().map(|hole| hole.text.as_str()), "a procedure marks one with `hole name;`");
+                let error = error.suggest(
+                    &arm.name.text,
+                    holes.iter().map(|hole| hole.text.as_str()),
+                    "a procedure marks one with `hole name;`",
+                );
                 return self.refuse(error);
             };
             self.checker.data.index.references.extend([(arm.name.span, hole.span), (hole.span, hole.span)]);
@@ -131,7 +148,8 @@ impl<'a> Walker<'_, 'a> {
             let Some(process) = passed[*at] else { continue };
             // A list's variables are mentioned at its members, under names of the filling's own.
             let is_here = |at: &str| at == name || self.kind(process) == ProcessKind::List && self.names.find(at).is_none();
-            let used: std::collections::BTreeSet<&String> = mentions.names.iter().filter(|(at, _)| is_here(at)).map(|(_, name)| name).collect();
+            let used: std::collections::BTreeSet<&String> =
+                mentions.names.iter().filter(|(at, _)| is_here(at)).map(|(_, name)| name).collect();
             for variable in used.iter().filter_map(|name| self.names.variable(self.owner(process), name)) {
                 if self.state.assigned.contains(variable) {
                     let crate::model::Variable { name, ty, span } = self.checker.data.program.variables[variable].clone();
@@ -140,7 +158,8 @@ impl<'a> Walker<'_, 'a> {
                 }
             }
             for frame in self.names.frames.iter().filter(|frame| self.owner(frame.at) == self.owner(process)) {
-                let faced = |list: ProcessId| passed.iter().position(|passed| passed.is_some_and(|passed| self.owner(passed) == list));
+                let faced =
+                    |list: ProcessId| passed.iter().position(|passed| passed.is_some_and(|passed| self.owner(passed) == list));
                 let facing = frame.facing.map(faced);
                 if (used.contains(&frame.name) || mentions.arguments.contains(&frame.name)) && facing != Some(None) {
                     let ty = self.read(frame.variable, call).ty;
@@ -150,7 +169,10 @@ impl<'a> Walker<'_, 'a> {
             }
         }
         let members = |holders: &[Option<ProcessId>]| holders.iter().flatten().filter_map(|holder| position(*holder)).collect();
-        let sessions = self.visible_sessions().map(|at| &self.state.sessions[at]).map(|session| (session.name.clone(), members(&session.holders)));
+        let sessions = self
+            .visible_sessions()
+            .map(|at| &self.state.sessions[at])
+            .map(|session| (session.name.clone(), members(&session.holders)));
         let forbidden = sessions.chain(self.state.handles.iter().map(|held| (held.name.clone(), Vec::new()))).collect();
         let (procedure, generics) = (self.names.procedure, self.names.generics.clone());
         given.fillings.push(Filling { call, procedure, generics, processes, captured, forbidden });
@@ -186,7 +208,10 @@ impl Open {
         let moved = |position: usize| passed.iter().position(|passed| *passed == Some(ProcessId(position)));
         let mut filling = self.filling.clone();
         filling.processes = filling.processes.into_iter().filter_map(|(name, at, role)| Some((name, moved(at)?, role))).collect();
-        filling.forbidden.iter_mut().for_each(|(_, members)| *members = members.iter().filter_map(|member| moved(*member)).collect());
+        filling
+            .forbidden
+            .iter_mut()
+            .for_each(|(_, members)| *members = members.iter().filter_map(|member| moved(*member)).collect());
         for (captured, variable) in std::mem::take(&mut filling.captured).into_iter().zip(&self.variables) {
             if let (Some(at), facing @ (None | Some(Some(_)))) = (moved(captured.at), captured.facing.map(moved)) {
                 filling.captured.push(Captured { at, facing: facing.flatten(), ..captured });

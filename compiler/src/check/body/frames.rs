@@ -42,13 +42,18 @@ impl Walker<'_, '_> {
             return self.refuse(errors::process_twice(&to.name.text, to.name.span, "a frame goes from one process to another"));
         }
         if from_list.and(to_list).is_some() {
-            return self.refuse(wrong_end(span, "only one end of a frame can be a list".into(), "declare it inside a `for` over one of them"));
+            return self.refuse(wrong_end(
+                span,
+                "only one end of a frame can be a list".into(),
+                "declare it inside a `for` over one of them",
+            ));
         }
         if let Some(earlier) = self.names.frames.iter().find(|frame| frame.name == name.text) {
             return self.refuse(errors::name_taken(name, earlier.span, "a frame"));
         }
         let payload = ty.map(|ty| Box::new(self.resolve(ty)));
-        let sender = self.add_frame(&name.text, name.span, from.id(), FrameEnd { sends: true, payload: payload.clone() }, to_list);
+        let sender =
+            self.add_frame(&name.text, name.span, from.id(), FrameEnd { sends: true, payload: payload.clone() }, to_list);
         let receiver = self.add_frame(&name.text, name.span, to.id(), FrameEnd { sends: false, payload }, from_list);
         self.push(span, StatementKind::Frame { from: (from.id(), sender), to: (to.id(), receiver) });
         Some(())
@@ -56,7 +61,8 @@ impl Walker<'_, '_> {
 
     /// The ends that local code at `process` can test.
     pub(super) fn frames_at(&mut self, process: ProcessId) -> HashMap<String, Expr> {
-        let own: Vec<Frame> = self.names.frames.iter().filter(|frame| self.owner(frame.at) == self.owner(process)).cloned().collect();
+        let own: Vec<Frame> =
+            self.names.frames.iter().filter(|frame| self.owner(frame.at) == self.owner(process)).cloned().collect();
         own.into_iter().filter_map(|frame| Some((frame.name.clone(), self.single_end(&frame, frame.span)?))).collect()
     }
 
@@ -69,7 +75,8 @@ impl Walker<'_, '_> {
             _ => facing,
         };
         let at = self.owner(frame.at);
-        let known = self.addresses.iter().find(|(owner, target, _)| (*owner, *target) == (at, member)).map(|(.., address)| *address);
+        let known =
+            self.addresses.iter().find(|(owner, target, _)| (*owner, *target) == (at, member)).map(|(.., address)| *address);
         let address = known.unwrap_or_else(|| {
             let address = self.checker.data.program.add_variable(&self.processes[member].name, Type::Handle(Handle::Peer), span);
             self.addresses.push((at, member, address));
@@ -82,26 +89,37 @@ impl Walker<'_, '_> {
     pub(super) fn held_end(&mut self, name: &Name, here: Here, sends: bool) -> Option<(Frame, FrameEnd)> {
         let ends: Vec<Frame> = self.names.frames.iter().rev().filter(|frame| frame.name == name.text).take(2).cloned().collect();
         let Some(first) = ends.first() else {
-            let error = Diagnostic::error(Kind::Name, "unknown-frame", name.span, format!("there is no frame `{}` here", name.text));
+            let error =
+                Diagnostic::error(Kind::Name, "unknown-frame", name.span, format!("there is no frame `{}` here", name.text));
             let known = self.names.frames.iter().map(|frame| frame.name.as_str());
             let error = error.suggest(&name.text, known, "declare it first: `frame f: p -> q (Type);`");
             return if self.broken { None } else { self.refuse(error) };
         };
         self.data().index.references.push((name.span, first.span));
         for frame in ends.iter().filter(|frame| self.owner(frame.at) == self.owner(here.id())) {
-            if let Type::Handle(Handle::Frame(end) | Handle::Frames(end)) = &self.checker.data.program.variables[frame.variable].ty
+            if let Type::Handle(Handle::Frame(end) | Handle::Frames(end)) =
+                &self.checker.data.program.variables[frame.variable].ty
                 && end.sends == sends
             {
                 return Some((frame.clone(), end.clone()));
             }
         }
-        let message = format!("`{}` does not hold the {} end of `{}`", here.name.text, if sends { "sending" } else { "receiving" }, name.text);
-        self.refuse(wrong_end(here.name.span, message, "a frame goes one way: declare another for the way back").label(first.span, "the frame"))
+        let message = format!(
+            "`{}` does not hold the {} end of `{}`",
+            here.name.text,
+            if sends { "sending" } else { "receiving" },
+            name.text
+        );
+        self.refuse(
+            wrong_end(here.name.span, message, "a frame goes one way: declare another for the way back")
+                .label(first.span, "the frame"),
+        )
     }
 
     pub(super) fn one_end(&mut self, frame: &Frame, name: &Name) -> Option<Expr> {
         let message = format!("`{}` stands for a frame with each member of a list", name.text);
-        self.single_end(frame, name.span).or_else(|| self.refuse(wrong_end(name.span, message, "use it inside a `for` over the list")))
+        self.single_end(frame, name.span)
+            .or_else(|| self.refuse(wrong_end(name.span, message, "use it inside a `for` over the list")))
     }
 
     fn end(&mut self, name: &Name, here: Here, sends: bool) -> Option<(Expr, Option<Type>)> {
@@ -133,7 +151,13 @@ impl Walker<'_, '_> {
         Some(())
     }
 
-    pub(super) fn try_receive(&mut self, name: &Name, target: &ast::Target, within: Option<&ast::Expr>, span: Span) -> Option<()> {
+    pub(super) fn try_receive(
+        &mut self,
+        name: &Name,
+        target: &ast::Target,
+        within: Option<&ast::Expr>,
+        span: Span,
+    ) -> Option<()> {
         let here = self.process(&target.name)?;
         let (frame, payload) = self.end(name, here, false)?;
         let within = within.map(|within| self.expr(here, within, Some(&Type::Duration)));

@@ -26,7 +26,11 @@ struct Beginning {
 impl<'c, 'a> Walker<'c, 'a> {
     fn new(checker: &'c mut Checker<'a>) -> (Self, Beginning) {
         let program = &checker.data.program;
-        let beginning = Beginning { variables: program.variables.len(), states: program.graph.states.len(), diagnostics: checker.data.diagnostics.len() };
+        let beginning = Beginning {
+            variables: program.variables.len(),
+            states: program.graph.states.len(),
+            diagnostics: checker.data.diagnostics.len(),
+        };
         let walker = Walker {
             checker,
             processes: Vec::new(),
@@ -76,9 +80,16 @@ impl<'c, 'a> Walker<'c, 'a> {
         let (mut walker, beginning) = Walker::new(checker);
         let span = Span { end: accept.channel.span.end, ..item.span };
         let channel = walker.data().channel(&accept.channel);
-        let started = channel.and_then(|channel| walker.open(&accept.session, &accept.protocol, &accept.members, Way::Accept(channel), span));
+        let started = channel
+            .and_then(|channel| walker.open(&accept.session, &accept.protocol, &accept.members, Way::Accept(channel), span));
         walker.broken = started.is_none();
-        let (mut body, health) = walker.finish(beginning, (&accept.channel, item), BodyKind::Accept(channel.unwrap_or(ChannelId(0))), Vec::new(), &accept.block);
+        let (mut body, health) = walker.finish(
+            beginning,
+            (&accept.channel, item),
+            BodyKind::Accept(channel.unwrap_or(ChannelId(0))),
+            Vec::new(),
+            &accept.block,
+        );
         body.span = span;
         (body, health)
     }
@@ -92,7 +103,8 @@ impl<'c, 'a> Walker<'c, 'a> {
     }
 
     fn parameters(&mut self, signature: &Signature<'a>, instance: &Instance) -> Vec<Parameter> {
-        self.names.generics = signature.source.generics.iter().map(|name| name.text.clone()).zip(instance.types.iter().cloned()).collect();
+        self.names.generics =
+            signature.source.generics.iter().map(|name| name.text.clone()).zip(instance.types.iter().cloned()).collect();
         for ((name, kind, declared), role) in signature.processes.iter().zip(&instance.roles) {
             let process = self.declare(name, *kind, *role, *declared);
             self.names.listed.extend(process);
@@ -103,11 +115,15 @@ impl<'c, 'a> Walker<'c, 'a> {
             let name = &source.name;
             let variables = match *parameter {
                 signature::Parameter::Process(_) => Some(Vec::new()),
-                signature::Parameter::Value { at, ty } => self.value_parameter(name, ProcessId(at), ty).map(|variable| vec![(at, variable)]),
+                signature::Parameter::Value { at, ty } => {
+                    self.value_parameter(name, ProcessId(at), ty).map(|variable| vec![(at, variable)])
+                }
                 signature::Parameter::Session { protocol, name: protocol_name, ref members } => {
                     let holders: Vec<ProcessId> = members.iter().copied().map(ProcessId).collect();
                     self.add_session(name, protocol, protocol_name.span, &holders, sessions.next().copied()).map(|position| {
-                        let lines = |(party, at): (usize, &usize)| self.lines_of(position, party, false).into_iter().map(|(_, line)| (*at, line)).collect::<Vec<_>>();
+                        let lines = |(party, at): (usize, &usize)| {
+                            self.lines_of(position, party, false).into_iter().map(|(_, line)| (*at, line)).collect::<Vec<_>>()
+                        };
                         members.iter().enumerate().flat_map(lines).collect()
                     })
                 }
@@ -118,7 +134,8 @@ impl<'c, 'a> Walker<'c, 'a> {
                 }
                 signature::Parameter::Server { at, protocol } => {
                     let shapes = Rc::new(servers.next().cloned().unwrap_or_default());
-                    self.hold(name, ProcessId(at), protocol, shapes).map(|handles| handles.into_iter().map(|handle| (at, handle)).collect())
+                    self.hold(name, ProcessId(at), protocol, shapes)
+                        .map(|handles| handles.into_iter().map(|handle| (at, handle)).collect())
                 }
             };
             self.broken |= variables.is_none();

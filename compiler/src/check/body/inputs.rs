@@ -17,7 +17,14 @@ impl<'a> Walker<'_, 'a> {
         inputs.max_by_key(|(_, input)| Some(input.role) == role).map(|(input, _)| InputId(input))
     }
 
-    pub(super) fn input(&mut self, id: InputId, name: &Name, target: &ast::Target, deadline: Option<&'a ast::Deadline>, span: Span) -> Option<()> {
+    pub(super) fn input(
+        &mut self,
+        id: InputId,
+        name: &Name,
+        target: &ast::Target,
+        deadline: Option<&'a ast::Deadline>,
+        span: Span,
+    ) -> Option<()> {
         let here = self.process(&target.name)?;
         self.check_has_place(here, target.variable.is_some(), "say where it keeps the request: `{}.x`, or `_` to drop it")?;
         let input = self.checker.data.program.inputs[id].clone();
@@ -25,7 +32,8 @@ impl<'a> Walker<'_, 'a> {
         if here.binding.role != Some(input.role) {
             let role = &self.checker.data.program.roles[input.role].name;
             let message = format!("`{}` is an input of `{role}`, and `{}` is no process of that role", name.text, here.name.text);
-            let error = Diagnostic::error(Kind::Name, "foreign-input", name.span, message).label(input.span, "it is declared here");
+            let error =
+                Diagnostic::error(Kind::Name, "foreign-input", name.span, message).label(input.span, "it is declared here");
             self.report(error.help(format!("receive it at a process of `{role}`")));
         }
         let within = deadline.map(|deadline| self.expr(here, &deadline.after, Some(&Type::Duration)));

@@ -17,7 +17,11 @@ impl<'a> Walker<'_, 'a> {
     /// The session through which `from` talks to `to`, if any.
     pub(super) fn through(&mut self, from: Here, to: Here, named: Option<&Name>, span: Span) -> Option<Option<Through>> {
         if from.id() == to.id() {
-            return self.refuse(errors::process_twice(&to.name.text, to.name.span, "no process sends to itself: assign the value"));
+            return self.refuse(errors::process_twice(
+                &to.name.text,
+                to.name.span,
+                "no process sends to itself: assign the value",
+            ));
         }
         let externs: Vec<Here> = [from, to].into_iter().filter(|here| self.kind(here.id()) == ProcessKind::Extern).collect();
         let position = match named {
@@ -63,12 +67,22 @@ impl<'a> Walker<'_, 'a> {
         let (process, name) = (&here.name.text, &session.name);
         let error = match session.former.iter().rev().find(|(former, _)| *former == here.id()) {
             _ if session.progress == Progress::Broken => return None,
-            Some((_, moved)) => Diagnostic::error(Kind::Ownership, "session-moved", here.name.span, format!("`{process}` no longer holds `{name}`"))
-                .label(*moved, "it gives the session up here")
-                .help("let the process that holds the party now do this"),
-            None => Diagnostic::error(Kind::Protocol, "not-a-member", here.name.span, format!("`{process}` plays no party of `{name}`"))
-                .label(session.span, "the session's members are listed here")
-                .help("use a session that both processes are in, or `in direct`"),
+            Some((_, moved)) => Diagnostic::error(
+                Kind::Ownership,
+                "session-moved",
+                here.name.span,
+                format!("`{process}` no longer holds `{name}`"),
+            )
+            .label(*moved, "it gives the session up here")
+            .help("let the process that holds the party now do this"),
+            None => Diagnostic::error(
+                Kind::Protocol,
+                "not-a-member",
+                here.name.span,
+                format!("`{process}` plays no party of `{name}`"),
+            )
+            .label(session.span, "the session's members are listed here")
+            .help("use a session that both processes are in, or `in direct`"),
         };
         self.break_session(position, error);
         None
@@ -80,9 +94,14 @@ impl<'a> Walker<'_, 'a> {
         let session = self.state.sessions[position].clone();
         let operation = edges.first().filter(|_| session.exposure.outside).map(|edge| edge.name.clone());
         if let Some(other) = edges.iter().find(|edge| operation.as_ref().is_some_and(|name| *name != edge.name)) {
-            let error = Diagnostic::error(Kind::Protocol, "ambiguous-operation", span, "an outsider could not tell which message this is")
-                .label(edges[0].span, "it can be this one")
-                .label(other.span, "or this one");
+            let error = Diagnostic::error(
+                Kind::Protocol,
+                "ambiguous-operation",
+                span,
+                "an outsider could not tell which message this is",
+            )
+            .label(edges[0].span, "it can be this one")
+            .label(other.span, "or this one");
             self.report(error.help("send it inside each branch, or give both steps one name"));
         }
         let mut line = |own: Party, other: Party| self.line(position, session.holders[own]?, own, other);
@@ -149,7 +168,8 @@ impl<'a> Walker<'_, 'a> {
             expected.push(ty);
         }
         let edges = self.advance(position, parties, Wanted::Value, span);
-        expected.extend(edges.iter().filter_map(|edge| if let Payload::Value(ty) = &edge.payload { Some(ty.clone()) } else { None }));
+        expected
+            .extend(edges.iter().filter_map(|edge| if let Payload::Value(ty) = &edge.payload { Some(ty.clone()) } else { None }));
         edges
     }
 
@@ -159,7 +179,10 @@ impl<'a> Walker<'_, 'a> {
             (true, true) => self.refuse(misused_extern(here.name)),
             (false, false) => {
                 let message = format!("`{}` is a process of this project, not an `extern` or an input", here.name.text);
-                self.refuse(Diagnostic::error(Kind::Type, "missing-place", here.name.span, message).help(help.replace("{}", &here.name.text)))
+                self.refuse(
+                    Diagnostic::error(Kind::Type, "missing-place", here.name.span, message)
+                        .help(help.replace("{}", &here.name.text)),
+                )
             }
             _ => Some(()),
         }
@@ -180,7 +203,12 @@ impl<'a> Walker<'_, 'a> {
     }
 
     /// Goes on after a message that `receive` takes in, or that comes too late for `otherwise`.
-    pub(super) fn arrive(&mut self, otherwise: Option<&'a ast::Block>, span: Span, receive: impl FnOnce(&mut Self)) -> Option<Block> {
+    pub(super) fn arrive(
+        &mut self,
+        otherwise: Option<&'a ast::Block>,
+        span: Span,
+        receive: impl FnOnce(&mut Self),
+    ) -> Option<Block> {
         let Some(otherwise) = otherwise else {
             receive(self);
             return None;
@@ -193,7 +221,14 @@ impl<'a> Walker<'_, 'a> {
         self.rejoin(vec![in_time, late], span).pop()
     }
 
-    pub(super) fn select(&mut self, from: &Name, targets: &[Name], label: &Name, session: Option<&Name>, span: Span) -> Option<()> {
+    pub(super) fn select(
+        &mut self,
+        from: &Name,
+        targets: &[Name],
+        label: &Name,
+        session: Option<&Name>,
+        span: Span,
+    ) -> Option<()> {
         let from = self.party_process(from)?;
         let mut to = Vec::new();
         for target in targets {
@@ -203,7 +238,11 @@ impl<'a> Walker<'_, 'a> {
                 continue;
             }
             if to.iter().any(|(earlier, _)| *earlier == target.id()) {
-                return self.refuse(errors::process_twice(&target.name.text, target.name.span, "a message has each receiver once"));
+                return self.refuse(errors::process_twice(
+                    &target.name.text,
+                    target.name.span,
+                    "a message has each receiver once",
+                ));
             }
             let through = self.through(from, target, session, span)?;
             let edges = through.map_or(Vec::new(), |(position, parties)| {

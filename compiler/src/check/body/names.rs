@@ -163,7 +163,13 @@ impl<'a> Walker<'_, 'a> {
     }
 
     /// Adds a process. `role` is the one that it has here, and `declared` the one that the text states.
-    pub(super) fn declare(&mut self, name: &Name, kind: ProcessKind, role: Option<RoleId>, declared: Option<RoleId>) -> Option<ProcessId> {
+    pub(super) fn declare(
+        &mut self,
+        name: &Name,
+        kind: ProcessKind,
+        role: Option<RoleId>,
+        declared: Option<RoleId>,
+    ) -> Option<ProcessId> {
         if let Some(earlier) = self.names.find(&name.text) {
             return self.refuse(errors::name_taken(name, earlier.span, "a process"));
         }
@@ -208,7 +214,8 @@ impl<'a> Walker<'_, 'a> {
     pub(super) fn process_or_list<'n>(&mut self, name: &'n Name) -> Option<Here<'n>> {
         let here = self.any_process(name)?;
         if let Some(round) = self.rounds.iter().find(|round| round.list == here.id()) {
-            let error = Diagnostic::error(Kind::Type, "misused-list", name.span, format!("a `for` is going through `{}`", name.text));
+            let error =
+                Diagnostic::error(Kind::Type, "misused-list", name.span, format!("a `for` is going through `{}`", name.text));
             let help = format!("here only the present member, `{}`, takes part", self.name(round.member));
             return self.refuse(error.help(help));
         }
@@ -227,7 +234,10 @@ impl<'a> Walker<'_, 'a> {
         let frames = self.frames_at(here.id());
         let Walker { names, processes, state, checker, broken, .. } = self;
         let (binding, name) = (here.binding, here.name.text.as_str());
-        check(&mut checker.data, &mut At { names, processes, assigned: &mut state.assigned, binding, name, frames, lenient: *broken })
+        check(
+            &mut checker.data,
+            &mut At { names, processes, assigned: &mut state.assigned, binding, name, frames, lenient: *broken },
+        )
     }
 
     pub(super) fn expr(&mut self, here: Here, expr: &ast::Expr, expected: Option<&Type>) -> Expr {
@@ -257,12 +267,6 @@ impl<'a> Walker<'_, 'a> {
 
     pub(super) fn resolve(&mut self, ty: &ast::Type) -> Type {
         self.checker.data.resolve_type(ty, &self.names.generics)
-    }
-
-    /// The type that the variable already has, if any.
-    pub(super) fn type_of(&self, here: Here, variable: &Name) -> Option<Type> {
-        let variable = self.names.variable(self.owner(here.id()), &variable.text)?;
-        Some(self.checker.data.program.variables[variable].ty.clone())
     }
 
     pub(super) fn assign(&mut self, place: &ast::Place, ty: Option<&ast::Type>, value: &ast::Expr, span: Span) -> Option<()> {

@@ -44,17 +44,29 @@ impl<'a> Walker<'_, 'a> {
         let (by, first, second) = (self.process(by)?, self.process_or_list(first)?, self.process_or_list(second)?);
         let same = first.id() == second.id() && self.kind(first.id()) != ProcessKind::List;
         if let Some(twice) = [first, second].into_iter().find(|other| other.id() == by.id()).or(same.then_some(second)) {
-            return self.refuse(errors::process_twice(&twice.name.text, twice.name.span, "one process introduces two others to each other"));
+            return self.refuse(errors::process_twice(
+                &twice.name.text,
+                twice.name.span,
+                "one process introduces two others to each other",
+            ));
         }
         self.push(span, StatementKind::Introduce { by: by.id(), first: first.id(), second: second.id() });
         Some(())
     }
 
-    pub(super) fn for_processes(&mut self, name: &Name, index: Option<&Name>, list: &Name, body: &'a ast::Block, span: Span) -> Option<()> {
+    pub(super) fn for_processes(
+        &mut self,
+        name: &Name,
+        index: Option<&Name>,
+        list: &Name,
+        body: &'a ast::Block,
+        span: Span,
+    ) -> Option<()> {
         self.note_sharing(span);
         let here = self.process_or_list(list)?;
         if self.kind(here.id()) != ProcessKind::List {
-            let error = Diagnostic::error(Kind::Type, "misused-list", list.span, format!("`{}` is one process, not a list", list.text));
+            let error =
+                Diagnostic::error(Kind::Type, "misused-list", list.span, format!("`{}` is one process, not a list", list.text));
             return self.refuse(error.help("a `for` over values names its process: `for p.x in xs { … }`"));
         }
         let (list, marks) = (here.id(), self.marks());
@@ -71,7 +83,9 @@ impl<'a> Walker<'_, 'a> {
         // Unless a `break` skips some, every member has had its round.
         if exits.breaks.is_empty() {
             let known = self.names.variables.get(&list).into_iter().flat_map(|variables| variables.values().copied());
-            let kept: Vec<VarId> = known.filter(|v| !exits.repeats.is_empty() && exits.repeats.iter().all(|end| end.assigned.contains(*v))).collect();
+            let kept: Vec<VarId> = known
+                .filter(|v| !exits.repeats.is_empty() && exits.repeats.iter().all(|end| end.assigned.contains(*v)))
+                .collect();
             kept.into_iter().for_each(|variable| self.state.assigned.insert(variable));
         }
         self.after_loop(exits.breaks, span);
@@ -95,8 +109,11 @@ impl<'a> Walker<'_, 'a> {
             }
         });
         self.rounds[level].read_inside = readers.iter().any(|reader| self.names.find(reader).is_none());
-        let known: Vec<ProcessId> = readers.iter().filter_map(|reader| self.names.find(reader)).map(|binding| binding.process).collect();
-        known.into_iter().chain(lists).for_each(|process| drop(self.count_rounds(level, process)));
+        let known: Vec<ProcessId> =
+            readers.iter().filter_map(|reader| self.names.find(reader)).map(|binding| binding.process).collect();
+        for process in known.into_iter().chain(lists) {
+            self.count_rounds(level, process);
+        }
     }
 
     /// The index of the loop at `level`, at a process that was running before the loop.
@@ -130,7 +147,11 @@ impl<'a> Walker<'_, 'a> {
             let Some(index) = self.rounds[level].index.clone().filter(|_| self.rounds[level].read_inside) else { continue };
             let children = children.iter().filter(|child| self.kind(**child) != ProcessKind::Extern).copied().collect::<Vec<_>>();
             let started_inside = self.owner(parent) > self.rounds[level].member;
-            let source = if started_inside { self.names.variable(self.owner(parent), &index.text) } else { self.count_rounds(level, parent) };
+            let source = if started_inside {
+                self.names.variable(self.owner(parent), &index.text)
+            } else {
+                self.count_rounds(level, parent)
+            };
             for child in children {
                 let variable = self.index_variable(level, child);
                 let to = vec![Delivery { process: child, variable, route: Route::Direct, within: None }];

@@ -67,21 +67,34 @@ impl Walker<'_, '_> {
     pub(super) fn serve(&mut self, name: &Name, protocol_name: &Name, members: &[Name], span: Span) -> Option<()> {
         let protocol = self.data().protocol(protocol_name)?;
         if members.len() != self.checker.data.program.protocols[protocol].parties.len() {
-            return self.refuse(errors::party_count(&self.checker.data.program.protocols[protocol], members.len(), protocol_name.span));
+            return self.refuse(errors::party_count(
+                &self.checker.data.program.protocols[protocol],
+                members.len(),
+                protocol_name.span,
+            ));
         }
         let processes: Vec<Here> = members.iter().map(|member| self.process(member)).collect::<Option<_>>()?;
         let (holder, servers) = processes.split_first()?;
         let (mut shapes, mut variables) = (Vec::new(), Vec::new());
         for (position, server) in servers.iter().enumerate() {
             if processes[..=position].iter().any(|earlier| earlier.id() == server.id()) {
-                return self.refuse(errors::process_twice(&server.name.text, server.name.span, "a process plays one party of a session"));
+                return self.refuse(errors::process_twice(
+                    &server.name.text,
+                    server.name.span,
+                    "a process plays one party of a session",
+                ));
             }
             self.retire(*server, span)?;
             let named = self.names.variables.get(&server.id()).into_iter().flatten();
-            let mut kept: Vec<(String, VarId)> = named.filter(|(_, v)| self.state.assigned.contains(**v)).map(|(n, v)| (n.clone(), *v)).collect();
+            let mut kept: Vec<(String, VarId)> =
+                named.filter(|(_, v)| self.state.assigned.contains(**v)).map(|(n, v)| (n.clone(), *v)).collect();
             kept.sort();
             let typed = kept.iter().map(|(name, variable)| (name.clone(), self.read(*variable, span).ty)).collect();
-            shapes.push(ServerShape { role: self.processes[server.id()].role, declared_role: server.binding.role, variables: typed });
+            shapes.push(ServerShape {
+                role: self.processes[server.id()].role,
+                declared_role: server.binding.role,
+                variables: typed,
+            });
             variables.push(kept.into_iter().map(|(_, variable)| variable).collect());
         }
         let handles = self.hold(name, holder.id(), protocol, Rc::new(shapes))?;
@@ -92,14 +105,31 @@ impl Walker<'_, '_> {
     }
 
     /// Brings a handle into scope. The name of one that is spent can be used again.
-    pub(super) fn hold(&mut self, name: &Name, holder: ProcessId, protocol: ProtocolId, shapes: Rc<Vec<ServerShape>>) -> Option<Vec<VarId>> {
-        if let Some(earlier) = self.find_handle(name).map(|position| &self.state.handles[position]).filter(|held| held.spent.is_none()) {
+    pub(super) fn hold(
+        &mut self,
+        name: &Name,
+        holder: ProcessId,
+        protocol: ProtocolId,
+        shapes: Rc<Vec<ServerShape>>,
+    ) -> Option<Vec<VarId>> {
+        if let Some(earlier) =
+            self.find_handle(name).map(|position| &self.state.handles[position]).filter(|held| held.spent.is_none())
+        {
             return self.refuse(errors::name_taken(name, earlier.span, "a server"));
         }
         let data = self.data();
         data.index.references.push((name.span, name.span));
-        let variables: Vec<VarId> = shapes.iter().map(|_| data.program.add_variable(&name.text, Type::Handle(Handle::Server), name.span)).collect();
-        let held = Held { name: name.text.clone(), span: name.span, holder, protocol, shapes, variables: variables.clone(), spent: None };
+        let variables: Vec<VarId> =
+            shapes.iter().map(|_| data.program.add_variable(&name.text, Type::Handle(Handle::Server), name.span)).collect();
+        let held = Held {
+            name: name.text.clone(),
+            span: name.span,
+            holder,
+            protocol,
+            shapes,
+            variables: variables.clone(),
+            spent: None,
+        };
         self.state.handles.push(held);
         Some(variables)
     }
@@ -116,7 +146,8 @@ impl Walker<'_, '_> {
     fn handle(&mut self, name: &Name) -> Option<usize> {
         let Some(position) = self.find_handle(name) else {
             self.check_not_forbidden(name)?;
-            let error = Diagnostic::error(Kind::Name, "unknown-server", name.span, format!("there is no server `{}` here", name.text));
+            let error =
+                Diagnostic::error(Kind::Name, "unknown-server", name.span, format!("there is no server `{}` here", name.text));
             let known = self.state.handles.iter().map(|held| held.name.as_str());
             let error = error.suggest(&name.text, known, "a handle comes from `serve` or `clone`, or is a parameter");
             return if self.broken { None } else { self.refuse(error) };
@@ -153,7 +184,13 @@ impl Walker<'_, '_> {
     }
 
     /// A new process that begins with the variables of the server for `party`.
-    pub(super) fn copy_server(&mut self, name: &Name, role: Option<&Name>, held: &Held, party: Party) -> Option<(ProcessId, MemberKind)> {
+    pub(super) fn copy_server(
+        &mut self,
+        name: &Name,
+        role: Option<&Name>,
+        held: &Held,
+        party: Party,
+    ) -> Option<(ProcessId, MemberKind)> {
         let Some(shape) = held.shapes.get(party - 1) else {
             return self.refuse(errors::party_count(&self.checker.data.program.protocols[held.protocol], party + 1, name.span));
         };
@@ -163,7 +200,8 @@ impl Walker<'_, '_> {
             return self.refuse(bad_start(role.span, "a copy has its server's role", "leave the role out"));
         }
         let process = self.declare(name, ProcessKind::Single, shape.role, shape.declared_role)?;
-        let variables = shape.variables.iter().map(|(variable, ty)| self.add_assigned(process, variable, ty.clone(), name.span)).collect();
+        let variables =
+            shape.variables.iter().map(|(variable, ty)| self.add_assigned(process, variable, ty.clone(), name.span)).collect();
         Some((process, MemberKind::Copy(held.variables[party - 1], variables)))
     }
 
@@ -184,7 +222,8 @@ impl Walker<'_, '_> {
 
     pub(super) fn repeat_servers(&self, head: &State, outer: usize) -> Vec<Diagnostic> {
         let handles = head.handles.iter().zip(&self.state.handles).filter(|(first, _)| first.spent.is_none());
-        let spent = handles.filter_map(|(_, now)| Some(spent_twice(&now.name, now.spent?, now.spent?, "an earlier round has used it up")));
+        let spent = handles
+            .filter_map(|(_, now)| Some(spent_twice(&now.name, now.spent?, now.spent?, "an earlier round has used it up")));
         let servers = self.state.serving.iter().filter(|server| server.0.0 < outer && !head.serving.contains(server));
         spent.chain(servers.map(|(server, since)| serving(self.name(*server), *since, *since, "in an earlier round"))).collect()
     }

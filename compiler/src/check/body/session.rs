@@ -54,7 +54,9 @@ impl Progress {
     pub fn tracks(&mut self, parties: &[Party]) -> Vec<(Option<Party>, &mut Vec<StateId>)> {
         match self {
             Progress::Global(states) => vec![(None, states)],
-            Progress::Local(parts) => parts.iter_mut().filter(|(own, _)| parties.contains(own)).map(|(own, s)| (Some(*own), s)).collect(),
+            Progress::Local(parts) => {
+                parts.iter_mut().filter(|(own, _)| parties.contains(own)).map(|(own, s)| (Some(*own), s)).collect()
+            }
             Progress::Inferring(_) | Progress::Broken => Vec::new(),
         }
     }
@@ -92,7 +94,8 @@ impl Walker<'_, '_> {
         }
         self.check_not_forbidden(name)?;
         let known = self.visible_sessions().map(|position| self.state.sessions[position].name.as_str());
-        let error = Diagnostic::error(Kind::Name, "unknown-session", name.span, format!("there is no session `{}` here", name.text));
+        let error =
+            Diagnostic::error(Kind::Name, "unknown-session", name.span, format!("there is no session `{}` here", name.text));
         let error = error.suggest(&name.text, known, "a session is in scope from its `start` to the end of that block");
         if self.broken { None } else { self.refuse(error) }
     }
@@ -112,13 +115,16 @@ impl Walker<'_, '_> {
     /// The step at `state`, with the parties' names.
     pub(super) fn show_step(&self, protocol: ProtocolId, state: StateId) -> String {
         let data = &self.checker.data;
-        Printer { program: &data.program, parties: &data.program.protocols[protocol].parties, show_type: &|ty| data.show(ty) }.step(state)
+        Printer { program: &data.program, parties: &data.program.protocols[protocol].parties, show_type: &|ty| data.show(ty) }
+            .step(state)
     }
 
     /// Points at the step that the protocol has next.
     pub(super) fn with_next_step(&self, error: Diagnostic, protocol: ProtocolId, state: StateId) -> Diagnostic {
         match &self.checker.data.program.graph.states[state] {
-            protocol::State::Step { edges, .. } => error.label(edges[0].span, format!("`{}` comes next", self.show_step(protocol, state))),
+            protocol::State::Step { edges, .. } => {
+                error.label(edges[0].span, format!("`{}` comes next", self.show_step(protocol, state)))
+            }
             _ => error,
         }
     }
@@ -147,7 +153,14 @@ impl Walker<'_, '_> {
         edges
     }
 
-    pub(super) fn unexpected(&mut self, position: usize, (from, to): (Party, Party), wanted: Wanted, blocking: StateId, span: Span) {
+    pub(super) fn unexpected(
+        &mut self,
+        position: usize,
+        (from, to): (Party, Party),
+        wanted: Wanted,
+        blocking: StateId,
+        span: Span,
+    ) {
         let session = self.state.sessions[position].clone();
         let protocol = &self.checker.data.program.protocols[session.protocol];
         let what = match wanted {
@@ -155,11 +168,16 @@ impl Walker<'_, '_> {
             Wanted::Label(label) => format!("the label `{label}`"),
             Wanted::Party => "a delegation".to_string(),
         };
-        let message = format!("`{}` does not let `{}` send {what} to `{}` here", protocol.name, protocol.parties[from], protocol.parties[to]);
+        let message = format!(
+            "`{}` does not let `{}` send {what} to `{}` here",
+            protocol.name, protocol.parties[from], protocol.parties[to]
+        );
         let error = Diagnostic::error(Kind::Protocol, "unexpected-message", span, message);
         let error = match blocking {
             Graph::END => error.help(format!("`{}` has no more such messages; `in direct` sends one outside it", session.name)),
-            _ => self.with_next_step(error, session.protocol, blocking).help("follow the protocol's order, or change the protocol"),
+            _ => {
+                self.with_next_step(error, session.protocol, blocking).help("follow the protocol's order, or change the protocol")
+            }
         };
         self.break_session(position, error);
     }
@@ -176,7 +194,11 @@ impl Walker<'_, '_> {
     pub(super) fn record(&mut self, position: usize, (from, to): (Party, Party), name: &str, payload: Payload, span: Span) {
         if let Progress::Inferring(open) = self.state.sessions[position].progress {
             let next = self.open_after(&[]);
-            let step = self.graph().add(protocol::State::Step { from, to, edges: vec![Edge { name: name.into(), payload, span, next }] });
+            let step = self.graph().add(protocol::State::Step {
+                from,
+                to,
+                edges: vec![Edge { name: name.into(), payload, span, next }],
+            });
             self.graph().extend(open, step);
             self.session_mut(position).progress = Progress::Inferring(next);
         }
@@ -206,7 +228,12 @@ impl Walker<'_, '_> {
                 self.graph().extend(*open, Graph::END);
             }
             if let Some(state) = session.progress.states().into_iter().find(|state| *state != Graph::END) {
-                let error = Diagnostic::error(Kind::Protocol, "unfinished-session", span, format!("`{}` has not ended here", session.name));
+                let error = Diagnostic::error(
+                    Kind::Protocol,
+                    "unfinished-session",
+                    span,
+                    format!("`{}` has not ended here", session.name),
+                );
                 let error = self.with_next_step(error.label(session.span, "it starts here"), session.protocol, state);
                 errors.push(error.help("a session must reach its protocol's end on every path out of its block"));
             }
@@ -217,7 +244,8 @@ impl Walker<'_, '_> {
     /// Whether whatever can follow `session` can follow `other`.
     pub(super) fn covers(&self, session: &Live, other: &Live) -> bool {
         let graph = &self.checker.data.program.graph;
-        let within = |all: &[StateId], some: &[StateId]| some.iter().all(|state| all.iter().any(|known| graph.same(*known, *state)));
+        let within =
+            |all: &[StateId], some: &[StateId]| some.iter().all(|state| all.iter().any(|known| graph.same(*known, *state)));
         let same_progress = match (&session.progress, &other.progress) {
             (Progress::Broken, _) | (_, Progress::Broken) => return true,
             (Progress::Inferring(_), Progress::Inferring(_)) => true,
@@ -242,7 +270,11 @@ impl Walker<'_, '_> {
                 None => {
                     let message = format!("a round of this loop leaves `{}` at another step than it found it", now.name);
                     let error = Diagnostic::error(Kind::Protocol, "loop-changes-session", span, message);
-                    let error = now.progress.states().first().map_or(error.clone(), |next| self.with_next_step(error, now.protocol, *next));
+                    let error = now
+                        .progress
+                        .states()
+                        .first()
+                        .map_or(error.clone(), |next| self.with_next_step(error, now.protocol, *next));
                     error.help("a loop follows a recursive protocol, and each round ends where the protocol recurs")
                 }
             });
@@ -262,7 +294,9 @@ impl Walker<'_, '_> {
         if Rc::ptr_eq(&session, other) {
             return;
         }
-        let union = |a: &[StateId], b: &[StateId]| a.iter().chain(b).copied().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+        let union = |a: &[StateId], b: &[StateId]| {
+            a.iter().chain(b).copied().collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+        };
         let progress = match (&session.progress, &other.progress) {
             (Progress::Broken, _) | (_, Progress::Broken) => Some(Progress::Broken),
             (a, b) if a == b || a.has_ended() && b.has_ended() => Some(a.clone()),
@@ -294,7 +328,8 @@ impl Walker<'_, '_> {
 
     /// Tells projection, before a choice, between which processes it may not add a selection.
     pub(super) fn note_sharing(&mut self, span: Span) {
-        let sessions = self.visible_sessions().map(|position| self.state.sessions[position].holders.iter().flatten().copied().collect());
+        let sessions =
+            self.visible_sessions().map(|position| self.state.sessions[position].holders.iter().flatten().copied().collect());
         let groups: Vec<Vec<ProcessId>> = sessions.chain(self.forbidden_groups()).collect();
         let pairs = groups.iter().flat_map(|group| group.iter().flat_map(move |a| group.iter().map(move |b| (*a, *b))));
         let pairs: Vec<_> = pairs.filter(|(a, b)| a < b).collect::<std::collections::BTreeSet<_>>().into_iter().collect();

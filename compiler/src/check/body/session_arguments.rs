@@ -16,7 +16,13 @@ const MOST_MEETINGS: usize = 256;
 
 impl Walker<'_, '_> {
     /// Advances the session past `protocol` among `members`, and returns their lines in the callee's order.
-    pub(super) fn pass_session(&mut self, name: &Name, protocol: ProtocolId, members: &[Here], consumed: bool) -> Option<(usize, Vec<Expr>)> {
+    pub(super) fn pass_session(
+        &mut self,
+        name: &Name,
+        protocol: ProtocolId,
+        members: &[Here],
+        consumed: bool,
+    ) -> Option<(usize, Vec<Expr>)> {
         let position = self.session(name)?;
         let parties: Vec<Party> = members.iter().map(|member| self.party(position, *member)).collect::<Option<_>>()?;
         let start = self.checker.data.program.protocols[protocol].start;
@@ -54,11 +60,21 @@ impl Walker<'_, '_> {
         Some((position, lines))
     }
 
-    fn cannot_perform<T>(&mut self, position: usize, protocol: ProtocolId, (step, found): (StateId, StateId), span: Span) -> Option<T> {
+    fn cannot_perform<T>(
+        &mut self,
+        position: usize,
+        protocol: ProtocolId,
+        (step, found): (StateId, StateId),
+        span: Span,
+    ) -> Option<T> {
         let session = self.state.sessions[position].clone();
         let name = &self.checker.data.program.protocols[protocol].name;
         let message = format!("the procedure performs `{name}`, but `{}` does not go on with that", session.name);
-        let error = self.with_next_step(Diagnostic::error(Kind::Protocol, "wrong-session-argument", span, message), session.protocol, found);
+        let error = self.with_next_step(
+            Diagnostic::error(Kind::Protocol, "wrong-session-argument", span, message),
+            session.protocol,
+            found,
+        );
         let help = format!("the procedure comes to `{}`, which the session does not allow there", self.show_step(protocol, step));
         self.break_session(position, error.help(help));
         None
@@ -80,7 +96,13 @@ impl Walker<'_, '_> {
 }
 
 /// What remains of `states` after every path through `steps`. The error is a step, and the state that refuses it.
-fn perform(graph: &mut Graph, steps: StateId, states: &[StateId], parties: &[Party], every_label: bool) -> Result<Vec<StateId>, (StateId, StateId)> {
+fn perform(
+    graph: &mut Graph,
+    steps: StateId,
+    states: &[StateId],
+    parties: &[Party],
+    every_label: bool,
+) -> Result<Vec<StateId>, (StateId, StateId)> {
     let mut met: HashMap<StateId, Vec<StateId>> = HashMap::new();
     let mut waiting: Vec<(StateId, StateId)> = states.iter().map(|state| (steps, *state)).collect();
     while let Some((step, state)) = waiting.pop() {

@@ -12,7 +12,8 @@ use crate::check::instance::Exposure;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::protocol::{Conflict, Graph, Party, StateId};
 use crate::model::{
-    ChannelId, Expr, ExprKind, Member, MemberKind, ProcessId, ProcessKind, Protocol, ProtocolId, Session, SessionId, Start, StatementKind, Type, Via,
+    ChannelId, Expr, ExprKind, Member, MemberKind, ProcessId, ProcessKind, Protocol, ProtocolId, Session, SessionId, Start,
+    StatementKind, Type, Via,
 };
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
@@ -31,7 +32,14 @@ pub fn bad_start(span: Span, message: impl Into<String>, help: &str) -> Diagnost
 }
 
 impl Walker<'_, '_> {
-    pub(super) fn start(&mut self, name: &Name, protocol: &Name, members: &[ast::Member], via: Option<&ast::Source>, span: Span) -> Option<()> {
+    pub(super) fn start(
+        &mut self,
+        name: &Name,
+        protocol: &Name,
+        members: &[ast::Member],
+        via: Option<&ast::Source>,
+        span: Span,
+    ) -> Option<()> {
         let way = match via {
             None => Way::Invitation,
             Some(ast::Source { name, value: Some(value) }) => Way::Value(name, value),
@@ -41,12 +49,23 @@ impl Walker<'_, '_> {
         self.open(name, protocol, members, way, span)
     }
 
-    pub(super) fn open(&mut self, name: &Name, protocol_name: &Name, written: &[ast::Member], way: Way, span: Span) -> Option<()> {
+    pub(super) fn open(
+        &mut self,
+        name: &Name,
+        protocol_name: &Name,
+        written: &[ast::Member],
+        way: Way,
+        span: Span,
+    ) -> Option<()> {
         let mut members: Vec<Member> = Vec::new();
         for (party, member) in written.iter().enumerate() {
             let (process, kind) = self.member(member, party, &way)?;
             if members.iter().any(|earlier| earlier.process == process) {
-                return self.refuse(errors::process_twice(&member.name.text, member.name.span, "a process plays one party of a session"));
+                return self.refuse(errors::process_twice(
+                    &member.name.text,
+                    member.name.span,
+                    "a process plays one party of a session",
+                ));
             }
             members.push(Member { process, kind, lines: Vec::new() });
         }
@@ -57,7 +76,8 @@ impl Walker<'_, '_> {
         for (party, member) in members.iter_mut().enumerate() {
             member.lines = self.lines_of(position, party, true);
         }
-        let fresh: Vec<ProcessId> = members.iter().filter(|member| !matches!(member.kind, MemberKind::Running)).map(|m| m.process).collect();
+        let fresh: Vec<ProcessId> =
+            members.iter().filter(|member| !matches!(member.kind, MemberKind::Running)).map(|m| m.process).collect();
         let start = Start { session: self.state.sessions[position].id, members, via };
         let leader = start.running().next().map(|(_, leader)| leader);
         self.push(span, StatementKind::Start(start));
@@ -74,12 +94,16 @@ impl Walker<'_, '_> {
                 self.check_holder(held, holder)?;
                 Some((holder.id(), MemberKind::Running))
             }
-            (_, Way::Server(_)) => {
-                self.refuse(bad_start(name.span, "through a server, the holder comes first and the others are `new`", "write `P(c, new s) via h`"))
-            }
-            (ast::MemberKind::Running, Way::Accept(_)) => {
-                self.refuse(bad_start(name.span, "each member of an `accept` is `new` or `extern`", "write `new s: Role` or `extern x`"))
-            }
+            (_, Way::Server(_)) => self.refuse(bad_start(
+                name.span,
+                "through a server, the holder comes first and the others are `new`",
+                "write `P(c, new s) via h`",
+            )),
+            (ast::MemberKind::Running, Way::Accept(_)) => self.refuse(bad_start(
+                name.span,
+                "each member of an `accept` is `new` or `extern`",
+                "write `new s: Role` or `extern x`",
+            )),
             (ast::MemberKind::Running, _) => Some((self.process(name)?.id(), MemberKind::Running)),
             (ast::MemberKind::New(None), _) => {
                 self.refuse(bad_start(name.span, format!("the new process `{}` has no role", name.text), "write `new s: Role`"))
@@ -117,24 +141,40 @@ impl Walker<'_, '_> {
             return self.refuse(errors::party_count(&protocols[protocol], members.len(), name.span));
         }
         if protocols[protocol].inferred && members.iter().any(|member| matches!(member.kind, ast::MemberKind::Extern)) {
-            return self.refuse(bad_start(name.span, "a session with an `extern` needs a declared protocol", "outsiders must be able to read it"));
+            return self.refuse(bad_start(
+                name.span,
+                "a session with an `extern` needs a declared protocol",
+                "outsiders must be able to read it",
+            ));
         }
         Some(protocol)
     }
 
     pub(super) fn new_protocol(&mut self, name: &str, parties: Vec<String>, span: Span) -> ProtocolId {
         let protocols = &mut self.checker.data.program.protocols;
-        protocols.push(Protocol { name: name.to_upper_camel_case(), doc: String::new(), span, parties, start: Graph::END, inferred: true });
+        protocols.push(Protocol {
+            name: name.to_upper_camel_case(),
+            doc: String::new(),
+            span,
+            parties,
+            start: Graph::END,
+            inferred: true,
+        });
         ProtocolId(protocols.len() - 1)
     }
 
     /// An inferred protocol's parties are named after their roles where those differ, and else after their processes.
     fn party_names(&self, members: &[ast::Member]) -> Vec<String> {
-        let role = |member: &ast::Member| Some(self.checker.data.program.roles[self.names.find(&member.name.text)?.role?].name.clone());
-        let distinct = |names: &Vec<String>| names.iter().all(|name| !name.is_empty() && names.iter().filter(|n| *n == name).count() == 1);
+        let role =
+            |member: &ast::Member| Some(self.checker.data.program.roles[self.names.find(&member.name.text)?.role?].name.clone());
+        let distinct =
+            |names: &Vec<String>| names.iter().all(|name| !name.is_empty() && names.iter().filter(|n| *n == name).count() == 1);
         let by_role: Option<Vec<String>> = members.iter().map(role).collect();
         let by_process = || Some(members.iter().map(|member| member.name.text.to_upper_camel_case()).collect()).filter(distinct);
-        by_role.filter(distinct).or_else(by_process).unwrap_or_else(|| members.iter().map(|member| member.name.text.clone()).collect())
+        by_role
+            .filter(distinct)
+            .or_else(by_process)
+            .unwrap_or_else(|| members.iter().map(|member| member.name.text.clone()).collect())
     }
 
     fn via(&mut self, way: Way, protocol: ProtocolId, members: &mut [Member], span: Span) -> Option<Via> {
@@ -142,19 +182,28 @@ impl Walker<'_, '_> {
         let own: Vec<Party> = (0..members.len()).filter(|party| !externs.contains(party)).collect();
         if let Way::Accept(channel) = way {
             if externs.is_empty() || own.is_empty() {
-                return self.refuse(bad_start(span, "an `accept` has a `new` member and an `extern` one", "write `P(extern x, new s: Role)`"));
+                return self.refuse(bad_start(
+                    span,
+                    "an `accept` has a `new` member and an `extern` one",
+                    "write `P(extern x, new s: Role)`",
+                ));
             }
             own.iter().for_each(|party| self.checker.channels.serve(&mut self.checker.data, channel, *party, span));
             members[own[0]].kind = MemberKind::Running;
             return Some(Via::Accept(channel));
         }
         if !members.iter().any(|member| matches!(member.kind, MemberKind::Running)) {
-            return self.refuse(bad_start(span, "no running process starts this session", "make one of the members a process that is running"));
+            return self.refuse(bad_start(
+                span,
+                "no running process starts this session",
+                "make one of the members a process that is running",
+            ));
         }
         match way {
             Way::Invitation | Way::Server(_) if externs.is_empty() => Some(Via::Invitation),
             Way::Channel(channel) if externs.is_empty() => {
-                let role = |member: &Member| self.processes[member.process].role.filter(|_| matches!(member.kind, MemberKind::New));
+                let role =
+                    |member: &Member| self.processes[member.process].role.filter(|_| matches!(member.kind, MemberKind::New));
                 self.checker.channels.start(&mut self.checker.data, channel, members.iter().map(role).collect(), span);
                 Some(Via::Channel(channel))
             }
@@ -202,7 +251,16 @@ impl Walker<'_, '_> {
         let id = self.new_session(name, protocol, protocol_span);
         let exposure = exposure.unwrap_or(Exposure { outside: own.len() < holders.len(), forwarded: false });
         let holders = holders.iter().copied().map(Some).collect();
-        self.state.sessions.push(Rc::new(Live { id, name: name.text.clone(), span: name.span, protocol, holders, former: Vec::new(), progress, exposure }));
+        self.state.sessions.push(Rc::new(Live {
+            id,
+            name: name.text.clone(),
+            span: name.span,
+            protocol,
+            holders,
+            former: Vec::new(),
+            progress,
+            exposure,
+        }));
         Some(self.state.sessions.len() - 1)
     }
 
@@ -245,13 +303,19 @@ impl Walker<'_, '_> {
     }
 
     /// The lines of one party at the start of its protocol. At a real start, every outsider gets one.
-    pub(super) fn lines_of(&mut self, position: usize, party: Party, to_every_outsider: bool) -> Vec<(Party, crate::model::VarId)> {
+    pub(super) fn lines_of(
+        &mut self,
+        position: usize,
+        party: Party,
+        to_every_outsider: bool,
+    ) -> Vec<(Party, crate::model::VarId)> {
         let session = self.state.sessions[position].clone();
         let Some(process) = session.holders[party] else { return Vec::new() };
         let protocol = &self.checker.data.program.protocols[session.protocol];
         let (inferred, partners) = (protocol.inferred, self.checker.data.program.graph.partners(&[protocol.start], party));
         let outsider = |other: Party| session.holders[other].is_some_and(|holder| self.kind(holder) == ProcessKind::Extern);
-        let talks = |other: &Party| *other != party && (inferred || partners.contains(other) || to_every_outsider && outsider(*other));
+        let talks =
+            |other: &Party| *other != party && (inferred || partners.contains(other) || to_every_outsider && outsider(*other));
         let others: Vec<Party> = (0..session.holders.len()).filter(talks).collect();
         others.into_iter().filter_map(|other| Some((other, self.line(position, process, party, other)?))).collect()
     }

@@ -88,7 +88,12 @@ impl Walker<'_, '_> {
         other.assigned.covers(&self.state.assigned)
             && other.serving.len() <= self.state.serving.len()
             && self.state.sessions.iter().zip(&other.sessions).all(|(session, other)| self.covers(session, other))
-            && self.state.handles.iter().zip(&other.handles).all(|(handle, other)| handle.spent.is_some() == other.spent.is_some())
+            && self
+                .state
+                .handles
+                .iter()
+                .zip(&other.handles)
+                .all(|(handle, other)| handle.spent.is_some() == other.spent.is_some())
     }
 
     /// Goes on from where these paths meet.

@@ -27,7 +27,10 @@ impl Lower<'_, '_> {
         };
         let exempt = call.processes.iter().filter(|passed| passed.process == list).count() == 1;
         let position = self.choice(statement, lists.len(), Cause::Length { list, exempt }, Vec::new(), labels(&["some", "none"]));
-        self.branches(position, |lower, branch| if branch == 0 { lower.guarded(statement, call, others) } else { lower.skip(call, list) });
+        self.branches(
+            position,
+            |lower, branch| if branch == 0 { lower.guarded(statement, call, others) } else { lower.skip(call, list) },
+        );
         for who in self.counters(position, list).into_iter().filter(|who| !(exempt && *who == list)) {
             let count = self.count(who, list);
             let condition = self.with(count, BinaryOp::Greater, skipped);
@@ -54,16 +57,25 @@ impl Lower<'_, '_> {
         let own = self.position(who);
         let condition = self.with(self.read(own), if head { BinaryOp::Equal } else { BinaryOp::GreaterOrEqual }, tails);
         let number = call.processes.len() + 1 + position;
-        let choice = self.choice(statement, number, Cause::Position, vec![(who, Action::If { condition })], labels(&["yes", "no"]));
-        self.branches(choice, |lower, branch| actions.iter().filter(|_| branch == 0).for_each(|action| lower.act(who, action.clone())));
+        let choice =
+            self.choice(statement, number, Cause::Position, vec![(who, Action::If { condition })], labels(&["yes", "no"]));
+        self.branches(choice, |lower, branch| {
+            actions.iter().filter(|_| branch == 0).for_each(|action| lower.act(who, action.clone()))
+        });
     }
 
     fn call_actions(&mut self, call: &Call, position: usize) -> Vec<Action> {
         let (callee, passed, own) = (&self.projector.program.bodies[call.body], call.processes[position], ProcessId(position));
         let (who, interface) = (passed.process, self.projector.interfaces[&call.body][position].clone());
-        let values = callee.parameters.iter().zip(&call.arguments).filter(|(parameter, _)| parameter.at == own).map(|(_, value)| value.clone());
+        let values = callee
+            .parameters
+            .iter()
+            .zip(&call.arguments)
+            .filter(|(parameter, _)| parameter.at == own)
+            .map(|(_, value)| value.clone());
         if !interface.involved {
-            let computed = |value: &Expr| !matches!(value.kind, ExprKind::Variable(_) | ExprKind::Literal(_) | ExprKind::Const(_));
+            let computed =
+                |value: &Expr| !matches!(value.kind, ExprKind::Variable(_) | ExprKind::Literal(_) | ExprKind::Const(_));
             return values.filter(computed).map(|value| Action::Assign { variable: None, value }).collect();
         }
         let mut arguments = Vec::new();
@@ -77,9 +89,12 @@ impl Lower<'_, '_> {
         }
         arguments.extend(values);
         arguments.extend(interface.addresses.iter().map(|other| self.argument_address(who, call.processes[other.0])));
-        let mut results: Vec<_> = callee.results.iter().zip(&call.results).filter(|((at, _), _)| *at == own).map(|(_, result)| *result).collect();
+        let mut results: Vec<_> =
+            callee.results.iter().zip(&call.results).filter(|((at, _), _)| *at == own).map(|(_, result)| *result).collect();
         for other in interface.learned {
-            results.push(carries_over(self.body, call, pair(own, other)).then(|| self.address(who, call.processes[other.0].process)));
+            results.push(
+                carries_over(self.body, call, pair(own, other)).then(|| self.address(who, call.processes[other.0].process)),
+            );
         }
         let routine = RoutineId(self.projector.callees.insert_full((call.body, own)).0);
         vec![Action::Call { routine, arguments, results }]

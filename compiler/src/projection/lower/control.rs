@@ -23,7 +23,8 @@ pub fn labels(names: &[&str]) -> Vec<String> {
 fn cause(at: ProcessId, condition: &Expr) -> Cause {
     let mut tests_frame = false;
     condition.walk(&mut |expr| {
-        tests_frame |= matches!(expr.kind, ExprKind::Apply(Operation::Handle(HandleOperation::Sent | HandleOperation::Received(_)), _));
+        tests_frame |=
+            matches!(expr.kind, ExprKind::Apply(Operation::Handle(HandleOperation::Sent | HandleOperation::Received(_)), _));
     });
     if tests_frame { Cause::Frame(at) } else { Cause::Process(at) }
 }
@@ -39,11 +40,18 @@ impl<'p> Lower<'_, 'p> {
                 let patterns = arms.iter().map(|(pattern, _)| pattern.clone()).collect();
                 (choice, cause(choice.at, value), Action::Match { value: value.clone(), patterns }, numbered("case", arms.len()))
             }
-            StatementKind::Either { choice, branches } => (choice, Cause::Process(choice.at), Action::Either, numbered("way", branches.len())),
+            StatementKind::Either { choice, branches } => {
+                (choice, Cause::Process(choice.at), Action::Either, numbered("way", branches.len()))
+            }
             StatementKind::Branch { from, choice, route, arms } => {
                 let Some(port) = self.ports(*from, choice.at, route).1 else { return };
                 let labels: Vec<String> = arms.iter().map(|(label, _)| label.clone()).collect();
-                (choice, Cause::Process(choice.at), Action::Offer { from: Port { operation: None, ..port }, labels: labels.clone() }, labels)
+                (
+                    choice,
+                    Cause::Process(choice.at),
+                    Action::Offer { from: Port { operation: None, ..port }, labels: labels.clone() },
+                    labels,
+                )
             }
             _ => return self.loop_or_jump(statement),
         };
@@ -55,9 +63,13 @@ impl<'p> Lower<'_, 'p> {
 
     fn loop_or_jump(&mut self, statement: &'p Statement) {
         match &statement.kind {
-            StatementKind::While { choice, condition, body } => {
-                self.decided_loop(statement, choice, cause(choice.at, condition), Action::If { condition: condition.clone() }, body)
-            }
+            StatementKind::While { choice, condition, body } => self.decided_loop(
+                statement,
+                choice,
+                cause(choice.at, condition),
+                Action::If { condition: condition.clone() },
+                body,
+            ),
             StatementKind::ForValues { choice, variable, values, body } => {
                 let item = if let Type::List(item) = &values.ty { item.clone() } else { Box::new(Type::Error) };
                 let iterator = self.local(statement, 0, choice.at, "items", Type::Handle(Handle::Iterator(item)));
@@ -65,7 +77,9 @@ impl<'p> Lower<'_, 'p> {
                 self.act(choice.at, Action::Iterate { iterator, over: values.clone() });
                 self.decided_loop(statement, choice, cause(choice.at, values), Action::Next { iterator, item: *variable }, body);
             }
-            StatementKind::ForProcesses { list, member, indexes, body } => self.for_processes(statement, *list, *member, indexes, body),
+            StatementKind::ForProcesses { list, member, indexes, body } => {
+                self.for_processes(statement, *list, *member, indexes, body)
+            }
             StatementKind::Loop(body) => {
                 let head = self.node(Kind::Pass, 1);
                 self.open_loop(head, None);
@@ -76,18 +90,37 @@ impl<'p> Lower<'_, 'p> {
                 let exits = std::mem::take(&mut self.exits);
                 self.loops.last_mut().into_iter().for_each(|innermost| innermost.breaks.extend(&exits));
             }
-            StatementKind::Continue => self.loops.last().map(|innermost| innermost.head).into_iter().for_each(|head| self.lead_to(head)),
+            StatementKind::Continue => {
+                self.loops.last().map(|innermost| innermost.head).into_iter().for_each(|head| self.lead_to(head))
+            }
             _ => {}
         }
     }
 
     /// Adds a choice's node. Its branches follow.
-    pub(super) fn choice(&mut self, statement: &Statement, number: usize, cause: Cause, deciders: Vec<(ProcessId, Action)>, labels: Vec<String>) -> usize {
+    pub(super) fn choice(
+        &mut self,
+        statement: &Statement,
+        number: usize,
+        cause: Cause,
+        deciders: Vec<(ProcessId, Action)>,
+        labels: Vec<String>,
+    ) -> usize {
         let (position, id) = (self.graph.choices.len(), StatementId::of(statement));
         let node = self.node(Kind::Choice(position), labels.len());
         self.exits.clear();
         let (known, sharing) = (self.projector.connections.before.get(&id).cloned().unwrap_or_default(), self.sharing.clone());
-        let choice = Choice { key: (id, number), node, statement: statement.span, deciders, cause, labels, branches: Vec::new(), known, sharing };
+        let choice = Choice {
+            key: (id, number),
+            node,
+            statement: statement.span,
+            deciders,
+            cause,
+            labels,
+            branches: Vec::new(),
+            known,
+            sharing,
+        };
         self.graph.choices.push(choice);
         position
     }
@@ -121,7 +154,9 @@ impl<'p> Lower<'_, 'p> {
         let Some(otherwise) = otherwise else { return self.act(who, action) };
         self.span.end = otherwise.span.start.clamp(self.span.start, self.span.end);
         let position = self.choice(statement, 0, Cause::Process(who), vec![(who, action)], labels(&["in_time", "late"]));
-        self.branches(position, |lower, branch| Some(otherwise).filter(|_| branch == 1).into_iter().for_each(|block| lower.block(block)));
+        self.branches(position, |lower, branch| {
+            Some(otherwise).filter(|_| branch == 1).into_iter().for_each(|block| lower.block(block))
+        });
     }
 
     fn decided_loop(&mut self, statement: &Statement, choice: &model::Choice, cause: Cause, action: Action, body: &'p Block) {
@@ -142,7 +177,11 @@ impl<'p> Lower<'_, 'p> {
 
     fn open_loop(&mut self, head: usize, rounds: Option<(ProcessId, ProcessId)>) -> usize {
         let position = self.graph.loops.len();
-        self.graph.loops.push(Loop { text: head..usize::MAX, outer: self.loops.last().map(|outer| outer.position), rounds: None });
+        self.graph.loops.push(Loop {
+            text: head..usize::MAX,
+            outer: self.loops.last().map(|outer| outer.position),
+            rounds: None,
+        });
         self.loops.push(Open { position, head, breaks: Vec::new(), rounds });
         position
     }

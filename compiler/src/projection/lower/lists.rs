@@ -2,7 +2,10 @@
 
 use super::Lower;
 use super::control::labels;
-use crate::model::{BinaryOp, Block, Builtin, Expr, ExprKind, Handle, HandleOperation, Literal, Operation, ProcessId, ProcessKind, Statement, StatementKind, Type, VarId};
+use crate::model::{
+    BinaryOp, Block, Builtin, Expr, ExprKind, Handle, HandleOperation, Literal, Operation, ProcessId, ProcessKind, Statement,
+    StatementKind, Type, VarId,
+};
 use crate::projection::endpoint::{Action, Placement};
 use crate::projection::graph::{Act, Cause, Following, Kind};
 use crate::projection::variables::{PEER, Purpose};
@@ -65,11 +68,23 @@ impl<'p> Lower<'_, 'p> {
         able.chain(wanted).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
     }
 
-    pub(super) fn for_processes(&mut self, statement: &Statement, list: ProcessId, member: ProcessId, indexes: &[(ProcessId, VarId)], body: &'p Block) {
+    pub(super) fn for_processes(
+        &mut self,
+        statement: &Statement,
+        list: ProcessId,
+        member: ProcessId,
+        indexes: &[(ProcessId, VarId)],
+        body: &'p Block,
+    ) {
         self.span.end = body.span.start.clamp(self.span.start, self.span.end);
-        let counters: Vec<(ProcessId, VarId, VarId)> =
-            indexes.iter().filter(|(who, _)| *who != member).map(|(who, index)| (*who, *index, self.local(statement, 1, *who, "round", Type::Int))).collect();
-        counters.iter().for_each(|(who, _, round)| self.act(*who, Action::Assign { variable: Some(*round), value: self.number(0) }));
+        let counters: Vec<(ProcessId, VarId, VarId)> = indexes
+            .iter()
+            .filter(|(who, _)| *who != member)
+            .map(|(who, index)| (*who, *index, self.local(statement, 1, *who, "round", Type::Int)))
+            .collect();
+        counters
+            .iter()
+            .for_each(|(who, _, round)| self.act(*who, Action::Assign { variable: Some(*round), value: self.number(0) }));
         let follow = must_follow(body, list, true).then(|| self.follow(statement, list));
         let before = self.node(Kind::Pass, 1);
         let position = self.choice(statement, 0, Cause::Rounds { list, member, follow }, Vec::new(), labels(&["again", "done"]));
@@ -103,7 +118,11 @@ impl<'p> Lower<'_, 'p> {
     fn follow(&mut self, statement: &Statement, list: ProcessId) -> Following {
         let iterator = self.local(statement, 2, list, "others", Type::Handle(Handle::Iterator(Box::new(Type::Int))));
         let (position, count, span) = (self.position(list), self.count(list, list), self.span);
-        let range = |from, to| Expr { span, ty: Type::List(Box::new(Type::Int)), kind: ExprKind::Apply(Operation::Builtin(Builtin::Range), vec![from, to]) };
+        let range = |from, to| Expr {
+            span,
+            ty: Type::List(Box::new(Type::Int)),
+            kind: ExprKind::Apply(Operation::Builtin(Builtin::Range), vec![from, to]),
+        };
         self.act(list, Action::Iterate { iterator, over: range(self.number(0), self.read(position)) });
         let later = range(self.with(self.read(position), BinaryOp::Add, 1), count);
         Following { next: Action::Next { iterator, item: None }, rest: Action::Iterate { iterator, over: later } }
@@ -120,9 +139,10 @@ fn must_follow(block: &Block, list: ProcessId, outermost: bool) -> bool {
         StatementKind::Return(_) => true,
         StatementKind::Break => outermost,
         StatementKind::Select { to, .. } => to.iter().any(|(to, _)| *to == list),
-        StatementKind::Loop(body) | StatementKind::While { body, .. } | StatementKind::ForValues { body, .. } | StatementKind::ForProcesses { body, .. } => {
-            must_follow(body, list, false)
-        }
+        StatementKind::Loop(body)
+        | StatementKind::While { body, .. }
+        | StatementKind::ForValues { body, .. }
+        | StatementKind::ForProcesses { body, .. } => must_follow(body, list, false),
         _ => statement.blocks().into_iter().any(|inner| must_follow(inner, list, outermost)),
     })
 }

@@ -14,7 +14,9 @@ use super::services::Service;
 use super::variables::Purpose;
 use crate::flow::StatementId;
 use crate::flow::connections::Pair;
-use crate::model::{Block, Body, BodyId, BodyKind, Delivery, Expr, ProcessId, ProcessKind, RoleId, Route, Statement, StatementKind, Type, VarId};
+use crate::model::{
+    Block, Body, BodyId, BodyKind, Delivery, Expr, ProcessId, ProcessKind, RoleId, Route, Statement, StatementKind, Type, VarId,
+};
 use crate::source::Span;
 
 /// A node, and which of its successors.
@@ -149,7 +151,11 @@ impl<'p> Lower<'_, 'p> {
 
     /// The addresses of `others`, for a launch of `child`.
     fn addresses(&mut self, parent: ProcessId, child: ProcessId, others: &[ProcessId]) -> Vec<(Expr, VarId)> {
-        others.iter().filter(|other| **other != child).map(|other| (self.peer(parent, *other), self.address(child, *other))).collect()
+        others
+            .iter()
+            .filter(|other| **other != child)
+            .map(|other| (self.peer(parent, *other), self.address(child, *other)))
+            .collect()
     }
 
     /// An entry's root starts the other listed processes.
@@ -166,15 +172,23 @@ impl<'p> Lower<'_, 'p> {
     fn statement(&mut self, statement: &'p Statement) {
         self.span = statement.span;
         match &statement.kind {
-            StatementKind::Send { from, value, ty, to, otherwise } => self.send(statement, *from, value.as_ref(), ty, to, otherwise.as_ref()),
-            StatementKind::Select { from, label, to } => to.iter().for_each(|(to, route)| self.select(statement, *from, *to, route, label)),
-            StatementKind::Assign { at, variable, value } => self.act(*at, Action::Assign { variable: *variable, value: value.clone() }),
+            StatementKind::Send { from, value, ty, to, otherwise } => {
+                self.send(statement, *from, value.as_ref(), ty, to, otherwise.as_ref())
+            }
+            StatementKind::Select { from, label, to } => {
+                to.iter().for_each(|(to, route)| self.select(statement, *from, *to, route, label))
+            }
+            StatementKind::Assign { at, variable, value } => {
+                self.act(*at, Action::Assign { variable: *variable, value: value.clone() })
+            }
             StatementKind::Call(call) => self.call(statement, call),
             StatementKind::Hole(block) => self.block(block),
             StatementKind::Return(values) => self.return_values(values),
-            StatementKind::Halt => drop(self.node(Kind::Halt, 0)),
+            StatementKind::Halt => _ = self.node(Kind::Halt, 0),
             StatementKind::Sharing(pairs) => self.sharing = pairs.as_slice().into(),
-            StatementKind::Spawn { parent, children } => children.iter().for_each(|(child, count)| self.spawn(*parent, *child, count.as_ref())),
+            StatementKind::Spawn { parent, children } => {
+                children.iter().for_each(|(child, count)| self.spawn(*parent, *child, count.as_ref()))
+            }
             StatementKind::Introduce { by, first, second } => {
                 self.pass_address(*by, *second, *first);
                 if first != second {
@@ -185,15 +199,19 @@ impl<'p> Lower<'_, 'p> {
             StatementKind::Delegate(delegation) => self.delegate(statement, delegation),
             StatementKind::Link { by, ends } => self.link(statement, *by, ends),
             StatementKind::Frame { from, to } => self.frame(*from, *to),
-            StatementKind::TrySend { at, frame, value } => self.act(*at, Action::TrySend { frame: frame.clone(), value: value.clone() }),
-            StatementKind::TrySelect { at, frame, label } => self.act(*at, Action::TrySelect { frame: frame.clone(), label: label.clone() }),
+            StatementKind::TrySend { at, frame, value } => {
+                self.act(*at, Action::TrySend { frame: frame.clone(), value: value.clone() })
+            }
+            StatementKind::TrySelect { at, frame, label } => {
+                self.act(*at, Action::TrySelect { frame: frame.clone(), label: label.clone() })
+            }
             StatementKind::TryReceive { at, frame, variable, within } => {
                 self.act(*at, Action::TryReceive { frame: frame.clone(), variable: *variable, within: within.clone() })
             }
             StatementKind::Serve { holder, servers } => servers.iter().for_each(|server| self.serve(*holder, server)),
-            StatementKind::Clone { holder, handles } => {
-                handles.iter().for_each(|(handle, copy)| self.act(*holder, Action::Assign { variable: Some(*copy), value: self.read(*handle) }))
-            }
+            StatementKind::Clone { holder, handles } => handles.iter().for_each(|(handle, copy)| {
+                self.act(*holder, Action::Assign { variable: Some(*copy), value: self.read(*handle) })
+            }),
             StatementKind::Correlate { at, variable, value } => {
                 self.act(*at, Action::Assign { variable: Some(*variable), value: value.clone() });
                 let field = self.projector.variables.all[variable.0].name.clone();
@@ -208,7 +226,15 @@ impl<'p> Lower<'_, 'p> {
         }
     }
 
-    fn send(&mut self, statement: &Statement, from: ProcessId, value: Option<&Expr>, ty: &Type, to: &[Delivery], otherwise: Option<&'p Block>) {
+    fn send(
+        &mut self,
+        statement: &Statement,
+        from: ProcessId,
+        value: Option<&Expr>,
+        ty: &Type,
+        to: &[Delivery],
+        otherwise: Option<&'p Block>,
+    ) {
         let (outgoing, incoming): (Vec<_>, Vec<_>) = to.iter().map(|to| self.ports(from, to.process, &to.route)).unzip();
         if let Some(value) = value {
             self.act(from, Action::Send { value: value.clone(), to: outgoing.into_iter().flatten().collect() });
@@ -226,12 +252,15 @@ impl<'p> Lower<'_, 'p> {
                 let (outgoing, incoming) = self.ports(from, to, route);
                 let unnamed = |port: Port| Port { operation: None, ..port };
                 let select = outgoing.map(|port| Act::new(from, Action::Select { to: unnamed(port), label: label.to_string() }));
-                let offer = incoming.map(|port| Act::new(to, Action::Offer { from: unnamed(port), labels: vec![label.to_string()] }));
+                let offer =
+                    incoming.map(|port| Act::new(to, Action::Offer { from: unnamed(port), labels: vec![label.to_string()] }));
                 select.into_iter().chain(offer).collect()
             }
         };
         let id = StatementId::of(statement);
-        acts.into_iter().for_each(|act| drop(self.add(Act { selection: Some(id), ..act })));
+        for act in acts {
+            self.add(Act { selection: Some(id), ..act });
+        }
         let StatementKind::Select { to: all, .. } = &statement.kind else { return };
         if all.last().is_some_and(|(last, _)| *last == to) {
             self.tell(self.projector.decisions.echoes.get(&id).cloned().unwrap_or_default(), label);
@@ -245,7 +274,9 @@ impl<'p> Lower<'_, 'p> {
 
     fn tell(&mut self, hops: Vec<(ProcessId, ProcessId)>, label: &str) {
         for hop in hops {
-            self.selection(hop, label).into_iter().for_each(|act| drop(self.add(act)));
+            for act in self.selection(hop, label) {
+                self.add(act);
+            }
         }
     }
 
@@ -271,7 +302,10 @@ impl<'p> Lower<'_, 'p> {
     }
 
     fn serve(&mut self, holder: ProcessId, server: &crate::model::Served) {
-        self.act(server.process, Action::Serve { values: server.variables.iter().map(|variable| self.read(*variable)).collect() });
+        self.act(
+            server.process,
+            Action::Serve { values: server.variables.iter().map(|variable| self.read(*variable)).collect() },
+        );
         self.end_scope(server.process, self.graph.nodes.len());
         let peer = self.peer(holder, server.process);
         self.act(holder, Action::Hold { server: server.handle, peer });

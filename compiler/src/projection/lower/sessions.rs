@@ -20,9 +20,14 @@ impl Lower<'_, '_> {
         let session = |lower: &mut Self, who: ProcessId| lower.local(statement, 0, who, name, Type::Handle(Handle::Session));
         self.meet(start);
         let outside = self.lines_to_outsiders(statement, start, leader);
-        let fresh: Vec<(Party, &Member)> = start.internal().filter(|(_, member)| !matches!(member.kind, MemberKind::Running)).collect();
+        let fresh: Vec<(Party, &Member)> =
+            start.internal().filter(|(_, member)| !matches!(member.kind, MemberKind::Running)).collect();
         for (_, member) in &fresh {
-            let at = if let MemberKind::Copy(server, _) = member.kind { Placement::Copy(self.read(server)) } else { Placement::Role(self.role(member.process)) };
+            let at = if let MemberKind::Copy(server, _) = member.kind {
+                Placement::Copy(self.read(server))
+            } else {
+                Placement::Role(self.role(member.process))
+            };
             self.place(leader, member.process, at);
         }
         let made = session(self, leader);
@@ -33,15 +38,21 @@ impl Lower<'_, '_> {
             let node = self.launch(leader, member.process, arguments);
             match (&member.kind, &start.via) {
                 (MemberKind::Copy(_, variables), _) => self.act(member.process, Action::Inherit { variables: variables.clone() }),
-                (_, Via::Channel(channel)) => self.services.push(Service { channel: *channel, party, span: statement.span, node, leader }),
+                (_, Via::Channel(channel)) => {
+                    self.services.push(Service { channel: *channel, party, span: statement.span, node, leader })
+                }
                 _ => {}
             }
         }
         for (_, invited) in start.running().skip(1) {
             let variable = session(self, invited);
             self.pass(leader, self.read(made), invited, variable);
-            let met = |other: &ProcessId| start.meeting_place().is_some() && start.running().any(|(_, running)| running == *other);
-            members.iter().filter(|other| ![leader, invited].contains(other) && !met(other)).for_each(|other| self.pass_address(leader, *other, invited));
+            let met =
+                |other: &ProcessId| start.meeting_place().is_some() && start.running().any(|(_, running)| running == *other);
+            members
+                .iter()
+                .filter(|other| ![leader, invited].contains(other) && !met(other))
+                .for_each(|other| self.pass_address(leader, *other, invited));
         }
         for (own, member) in start.internal() {
             let (who, mut adopted) = (member.process, Vec::new());
@@ -65,7 +76,11 @@ impl Lower<'_, '_> {
     fn meet(&mut self, start: &Start) {
         let Some(channel) = start.meeting_place() else { return };
         for (own, who) in start.running() {
-            let others = start.running().filter(|(party, _)| *party != own).map(|(party, other)| (party, self.address(who, other))).collect();
+            let others = start
+                .running()
+                .filter(|(party, _)| *party != own)
+                .map(|(party, other)| (party, self.address(who, other)))
+                .collect();
             self.act(who, Action::Meet { channel, own, others });
         }
     }
@@ -74,8 +89,11 @@ impl Lower<'_, '_> {
     fn lines_to_outsiders(&mut self, statement: &Statement, start: &Start, leader: ProcessId) -> Vec<(Party, Party, VarId)> {
         let mut lines = Vec::new();
         for (own, member) in start.internal() {
-            for &(other, line) in member.lines.iter().filter(|(other, _)| matches!(start.members[*other].kind, MemberKind::Extern)) {
-                let held = if member.process == leader { line } else { self.local(statement, 1 + lines.len(), leader, "line", LINE) };
+            for &(other, line) in
+                member.lines.iter().filter(|(other, _)| matches!(start.members[*other].kind, MemberKind::Extern))
+            {
+                let held =
+                    if member.process == leader { line } else { self.local(statement, 1 + lines.len(), leader, "line", LINE) };
                 lines.push((own, other, held));
             }
         }
@@ -103,12 +121,22 @@ impl Lower<'_, '_> {
             }
             (Some(outgoing), None) => {
                 let partners: Vec<Party> = delegation.given.iter().map(|(partner, _)| *partner).collect();
-                let lines: Vec<_> = partners.iter().map(|partner| (*partner, self.local(statement, 1 + partner, from, "exposed", LINE))).collect();
+                let lines: Vec<_> = partners
+                    .iter()
+                    .map(|partner| (*partner, self.local(statement, 1 + partner, from, "exposed", LINE)))
+                    .collect();
                 let all = [only_lines(&delegation.given), only_lines(&lines)].concat();
                 self.act(from, Action::Expose { protocol, party, lines, to: outgoing });
-                self.forward(statement, from, Forwarder { party, near: delegation.remains, far: delegation.remains, partners }, &all);
+                self.forward(
+                    statement,
+                    from,
+                    Forwarder { party, near: delegation.remains, far: delegation.remains, partners },
+                    &all,
+                );
             }
-            (None, Some(incoming)) => self.act(to, Action::Enter { protocol, party, lines: delegation.taken.clone(), from: incoming }),
+            (None, Some(incoming)) => {
+                self.act(to, Action::Enter { protocol, party, lines: delegation.taken.clone(), from: incoming })
+            }
             (None, None) => {}
         }
     }
@@ -121,7 +149,11 @@ impl Lower<'_, '_> {
     fn forward(&mut self, statement: &Statement, who: ProcessId, forwarder: Forwarder, lines: &[VarId]) {
         let peer = self.local(statement, 0, who, "forwarder", PEER);
         self.act(who, Action::Place { peer, at: Placement::Here });
-        let launch = Action::Launch { peer: self.read(peer), routine: RoutineId(0), arguments: lines.iter().map(|line| self.read(*line)).collect() };
+        let launch = Action::Launch {
+            peer: self.read(peer),
+            routine: RoutineId(0),
+            arguments: lines.iter().map(|line| self.read(*line)).collect(),
+        };
         self.add(Act { child: Some(Child::Forwarder(forwarder)), ..Act::new(who, launch) });
     }
 }
