@@ -1,5 +1,6 @@
 //! The compiler's integration tests, as one binary with a module for each topic.
 
+mod cases;
 mod explain;
 mod generate;
 mod generator;
