@@ -7,6 +7,8 @@ pub mod diagnostic;
 pub mod emit;
 pub mod flow;
 pub mod launch;
+mod extract;
+pub mod format;
 pub mod manifest;
 pub mod model;
 pub mod project;

@@ -6,7 +6,10 @@ mod completions;
 mod explain;
 mod generate;
 mod new;
+mod extract;
+mod fmt;
 mod output;
+mod project;
 mod report;
 mod run;
 mod schema;
@@ -31,6 +34,12 @@ enum Command {
     Run(run::Arguments),
     /// Run an entry's projected processes under a seeded scheduler, without building anything
     Sim(sim::Arguments),
+    /// Print the program with each entry as its endpoints
+    Project(project::Arguments),
+    /// Print the program with its endpoints fused into entries
+    Extract(extract::Arguments),
+    /// Put the sources into the canonical layout
+    Fmt(fmt::Arguments),
     /// Explain a diagnostic's code, with a wrong and a right program
     Explain(explain::Arguments),
     /// Print the JSON Schema of chorgen.toml
@@ -48,6 +57,9 @@ impl Command {
             Command::Build(arguments) => build::run(arguments),
             Command::Run(arguments) => run::run(arguments),
             Command::Sim(arguments) => sim::run(arguments),
+            Command::Project(arguments) => project::run(arguments),
+            Command::Extract(arguments) => extract::run(arguments),
+            Command::Fmt(arguments) => fmt::run(arguments),
             Command::Explain(arguments) => explain::run(arguments),
             Command::Schema => schema::run(),
             Command::Completions(arguments) => completions::run(arguments),

@@ -24,7 +24,9 @@ fn precedence(expr: &Expr) -> u8 {
 pub fn exposes_record(expr: &Expr) -> bool {
     match &expr.kind {
         ExprKind::Record(..) => true,
-        ExprKind::Field(inner, _) | ExprKind::Element(inner, _) | ExprKind::Index(inner, _) | ExprKind::Unary(_, inner) => exposes_record(inner),
+        ExprKind::Field(inner, _) | ExprKind::Element(inner, _) | ExprKind::Index(inner, _) | ExprKind::Unary(_, inner) => {
+            exposes_record(inner)
+        }
         ExprKind::Binary(_, left, right) => exposes_record(left) || exposes_record(right),
         _ => false,
     }

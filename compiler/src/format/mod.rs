@@ -18,7 +18,8 @@ pub fn source(file: &ast::File, text: &str) -> Option<String> {
     let words = |file: &ast::File, text: &str| -> String {
         file.comments.iter().flat_map(|comment| text[comment.range()].split_whitespace()).collect()
     };
-    let is_faithful = errors.is_empty() && items(&again.items) == items(&file.items) && words(&again, &formatted) == words(file, text);
+    let is_faithful =
+        errors.is_empty() && items(&again.items) == items(&file.items) && words(&again, &formatted) == words(file, text);
     (is_faithful && parse(file.id, text).1.is_empty()).then_some(formatted)
 }
 

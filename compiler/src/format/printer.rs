@@ -139,20 +139,15 @@ impl<'a> Printer<'a> {
 
     /// The token at `span` as it was written, or else `canonical`.
     pub fn verbatim(&mut self, span: Span, canonical: impl FnOnce() -> String) {
-        match &self.original {
-            Some(original) => {
-                let written = original.text(span);
-                self.token(written, Some(span.start as usize), false);
-                // A pattern's `- /* c */ 1` has come out whole.
-                while self.take_comment(span.end as usize, |_| true).is_some() {}
-            }
-            None => self.text(&canonical()),
-        }
+        let Some(written) = self.original.as_ref().map(|original| original.text(span)) else { return self.text(&canonical()) };
+        self.token(written, Some(span.start as usize), false);
+        // A pattern's `- /* c */ 1` has come out whole.
+        while self.take_comment(span.end as usize, |_| true).is_some() {}
     }
 
     /// In a tree from text, the `///` lines come out among the comments.
     pub fn doc(&mut self, doc: &str) {
-        for line in doc.split('\n').filter(|_| self.original.is_none() && !doc.is_empty()) {
+        for line in if self.has_original() { "" } else { doc }.lines() {
             self.text(format!("/// {line}").trim_end());
             self.gap(Layout::Lines);
         }
@@ -228,17 +223,26 @@ impl<'a> Printer<'a> {
     }
 
     /// `count` elements between brackets, without a group of their own. `each` prints any separator too.
-    pub fn bracketed(&mut self, (open, close): (&str, &str), layout: Layout, count: usize, mut each: impl FnMut(&mut Self, usize)) {
+    pub fn bracketed(
+        &mut self,
+        (open, close): (&str, &str),
+        layout: Layout,
+        count: usize,
+        mut each: impl FnMut(&mut Self, usize),
+    ) {
         self.put(open);
         let has_comment = |printer: &Self| {
-            printer.find(close).is_some_and(|end| printer.original.as_ref().is_some_and(|original| original.has_comment_before(end)))
+            printer
+                .find(close)
+                .is_some_and(|end| printer.original.as_ref().is_some_and(|original| original.has_comment_before(end)))
         };
         if count > 0 || has_comment(self) {
             self.indent(|printer| {
                 let mut place = Place::First;
                 printer.trailing_comments();
                 for position in 0..count {
-                    printer.begin_element(if position > 0 && layout == Layout::Tight { Layout::Spaced } else { layout }, &mut place);
+                    printer
+                        .begin_element(if position > 0 && layout == Layout::Tight { Layout::Spaced } else { layout }, &mut place);
                     each(printer, position);
                     printer.trailing_comments();
                 }
@@ -258,7 +262,14 @@ impl<'a> Printer<'a> {
         self.list(("(", ")"), Layout::Tight, elements.len() == 1, elements, each);
     }
 
-    fn list<T>(&mut self, brackets: (&str, &str), layout: Layout, last_comma: bool, elements: &[T], each: impl Fn(&mut Self, &T)) {
+    fn list<T>(
+        &mut self,
+        brackets: (&str, &str),
+        layout: Layout,
+        last_comma: bool,
+        elements: &[T],
+        each: impl Fn(&mut Self, &T),
+    ) {
         self.group(|printer| {
             printer.bracketed(brackets, layout, elements.len(), |printer, position| {
                 each(printer, &elements[position]);
@@ -266,7 +277,9 @@ impl<'a> Printer<'a> {
                     return printer.put(",");
                 }
                 let end = printer.find(",").or_else(|| printer.find(brackets.1));
-                while let Some(comment) = end.and_then(|end| printer.take_comment(end, |it| it.is_inline() && !it.starts_line && !it.ends_line)) {
+                while let Some(comment) =
+                    end.and_then(|end| printer.take_comment(end, |it| it.is_inline() && !it.starts_line && !it.ends_line))
+                {
                     printer.text(&format!(" {}", comment.text));
                 }
                 printer.append(printer.arena.text(",").flat_alt(printer.arena.nil()));
@@ -287,6 +300,7 @@ impl<'a> Printer<'a> {
         self.indent(|printer| {
             for element in rest {
                 printer.put(",");
+                printer.trailing_comments();
                 printer.group(|printer| {
                     printer.gap(Layout::Spaced);
                     each(printer, element);

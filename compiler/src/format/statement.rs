@@ -12,7 +12,9 @@ impl Printer<'_> {
     }
 
     fn statements(&mut self, block: &Block, layout: Layout) {
-        self.bracketed(BRACES, layout, block.statements.len(), |printer, position| printer.statement(&block.statements[position]));
+        self.bracketed(BRACES, layout, block.statements.len(), |printer, position| {
+            printer.statement(&block.statements[position])
+        });
         self.pass(block.span);
     }
 
@@ -224,7 +226,9 @@ impl Printer<'_> {
             let Some(otherwise) = otherwise else { return };
             self.put(" else");
             match otherwise.statements.as_slice() {
-                [inner @ Statement { kind: S::If { .. }, .. }] if inner.span == otherwise.span || !self.has_original() => statement = inner,
+                [inner @ Statement { kind: S::If { .. }, .. }] if inner.span == otherwise.span || !self.has_original() => {
+                    statement = inner
+                }
                 _ => return self.block(otherwise),
             }
             self.space();

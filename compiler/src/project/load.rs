@@ -28,7 +28,7 @@ pub(super) struct Folder {
 /// A source's path on disk, and its name in messages.
 type SourcePath = (PathBuf, String);
 
-pub fn load(target: &Path, overlay: &Overlay) -> Result<Project, LoadError> {
+pub fn load(target: &Path, overlay: &Overlay, with_dependencies: bool) -> Result<Project, LoadError> {
     let path = resolve(target);
     let unreadable = |path: &Path, source| LoadError::Unreadable { path: path.to_owned(), source };
     if !overlay.0.contains_key(&path) {
@@ -54,7 +54,8 @@ pub fn load(target: &Path, overlay: &Overlay) -> Result<Project, LoadError> {
     } else {
         return Err(LoadError::NoManifest(path));
     }
-    let manifest = loader.project.manifest.clone();
+    let mut manifest = loader.project.manifest.clone();
+    manifest.dependencies.retain(|_, _| with_dependencies);
     let files = if loader.project.lone {
         loader.project.watched.push(path.clone());
         let name = target.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");

@@ -2,6 +2,7 @@
 
 mod dependencies;
 mod encoding;
+mod endpoints;
 mod files;
 mod git;
 mod load;
@@ -80,7 +81,12 @@ impl Project {
     ///
     /// A file that is not among the sources of a project above it is loaded alone, with that project's dependencies.
     pub fn load(target: &Path, overlay: &Overlay) -> Result<Project, LoadError> {
-        load::load(target, overlay)
+        load::load(target, overlay, true)
+    }
+
+    /// Like [`Project::load`], but fetches and reads no dependency. That is enough for work on the text alone.
+    pub fn load_own(target: &Path) -> Result<Project, LoadError> {
+        load::load(target, &Overlay::default(), false)
     }
 
     /// A lone file that exists only as `text`.
@@ -90,9 +96,8 @@ impl Project {
 
     /// Runs the passes. The diagnostics include those of loading, and there is a projection only if none is an error.
     pub fn compile(&self) -> Compilation {
-        let options = Options { explicit_selections: self.manifest.project.selections == Selections::Explicit };
         let nothing = [Package::default()];
-        let mut compilation = compile(if self.incomplete { &nothing } else { &self.packages }, options);
+        let mut compilation = compile(if self.incomplete { &nothing } else { &self.packages }, self.options());
         let all_parsed = self.diagnostics.iter().all(|diagnostic| diagnostic.kind == crate::diagnostic::Kind::Manifest);
         if !self.incomplete && !self.lone && all_parsed {
             compilation.diagnostics.extend(self.manifest.check_references(&compilation.program));
@@ -103,6 +108,10 @@ impl Project {
             compilation.projection = None;
         }
         compilation
+    }
+
+    pub fn options(&self) -> Options {
+        Options { explicit_selections: self.manifest.project.selections == Selections::Explicit }
     }
 
     /// Where a file was read from. The standard library is nowhere.

@@ -1,0 +1,160 @@
+//! What the names of a package stand for, as far as its syntax tells, and names that are still free.
+
+use super::parts::each_statement;
+use crate::format;
+use crate::source::Span;
+use crate::syntax::ast::*;
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet};
+
+#[derive(Default)]
+pub struct Catalog<'a> {
+    /// The package's own procedures.
+    pub procs: HashMap<&'a str, (&'a Item, &'a Choreography)>,
+    /// Those and the imported ones.
+    callable: HashSet<&'a str>,
+    roles: HashSet<&'a str>,
+    pub inputs: HashSet<&'a str>,
+    /// The items that do not parse.
+    pub broken: HashSet<&'a str>,
+    hides_fail: bool,
+    /// Whether some session changes hands, so that its members cannot be read from its `start`.
+    pub moves_sessions: bool,
+    /// Every word of the package, and every name made so far.
+    taken: RefCell<HashSet<String>>,
+    /// The words that could name a function or a procedure.
+    applied: RefCell<HashSet<String>>,
+    made: RefCell<HashMap<(String, Span), String>>,
+}
+
+pub fn all_items(package: &Package) -> impl Iterator<Item = &Item> {
+    package.files.iter().flat_map(|file| &file.items)
+}
+
+pub fn block_of(item: &Item) -> Option<&Block> {
+    match &item.kind {
+        ItemKind::Proc(body) | ItemKind::Entry(body) | ItemKind::Endpoint(body) => Some(&body.block),
+        ItemKind::Accept(accept) => Some(&accept.block),
+        _ => None,
+    }
+}
+
+impl<'a> Catalog<'a> {
+    pub fn new(packages: &'a [Package], own: &'a Package) -> Self {
+        let mut catalog = Catalog::default();
+        let mut imported = HashSet::new();
+        for item in all_items(own) {
+            match &item.kind {
+                ItemKind::Use { names, .. } => imported.extend(names.iter().map(|name| name.text.as_str())),
+                ItemKind::Proc(body) => _ = catalog.procs.insert(&body.name.text, (item, body)),
+                ItemKind::Error { name: Some(name) } => _ = catalog.broken.insert(&name.text),
+                _ => {}
+            }
+            let text = format::items(std::slice::from_ref(item));
+            for piece in text.split_inclusive(|c| !unicode_ident::is_xid_continue(c)) {
+                let word = piece.trim_end_matches(|c| !unicode_ident::is_xid_continue(c));
+                catalog.taken.get_mut().insert(word.to_owned());
+                catalog.applied.get_mut().extend(piece.ends_with(['(', '<']).then(|| word.to_owned()));
+            }
+        }
+        catalog.applied.get_mut().extend(imported.iter().map(|name| (*name).to_owned()));
+        let foreign = packages.iter().flat_map(all_items).map(|item| (item, false));
+        for (item, is_own) in foreign.chain(all_items(own).map(|item| (item, true))) {
+            catalog.note(item, &|name| is_own || imported.contains(name));
+        }
+        catalog
+    }
+
+    fn note(&mut self, item: &'a Item, is_visible: &dyn Fn(&str) -> bool) {
+        match &item.kind {
+            ItemKind::Proc(body) if is_visible(&body.name.text) => _ = self.callable.insert(&body.name.text),
+            ItemKind::Function(function) => self.hides_fail |= function.name.text == "fail" && is_visible("fail"),
+            ItemKind::Input { name, .. } => _ = self.inputs.insert(&name.text),
+            ItemKind::Role { name, members } if is_visible(&name.text) => {
+                self.roles.insert(&name.text);
+                members.iter().for_each(|member| self.note(member, &|_| true));
+            }
+            _ => {}
+        }
+        block_of(item).into_iter().for_each(|block| {
+            each_statement(block, &mut |statement| {
+                self.moves_sessions |= matches!(statement.kind, StatementKind::Delegate { .. } | StatementKind::Link { .. });
+            });
+        });
+    }
+
+    /// Whether the parameter is a process, or a list of them, that is not `extern`.
+    pub fn is_own_process(&self, parameter: &Parameter) -> bool {
+        match &parameter.kind {
+            ParameterKind::AnyProcess | ParameterKind::List(_) => true,
+            ParameterKind::Typed(LocatedType { ty: Type { kind: TypeKind::Named(name, _), .. }, at: None }) => {
+                self.roles.contains(name.text.as_str())
+            }
+            _ => false,
+        }
+    }
+
+    pub fn is_process(&self, parameter: &Parameter) -> bool {
+        matches!(parameter.kind, ParameterKind::Extern) || self.is_own_process(parameter)
+    }
+
+    /// The call of a procedure that a statement makes, with the variables that take its results.
+    pub fn call(&self, kind: &StatementKind) -> Option<(Call, Vec<Place>)> {
+        match kind {
+            StatementKind::Call { bindings, call, .. } => Some((call.clone(), bindings.clone())),
+            StatementKind::TailCall(call) => Some((call.clone(), Vec::new())),
+            StatementKind::Assign { place, value, .. } => {
+                let call = value.as_call().filter(|call| self.callable.contains(call.name.text.as_str()))?;
+                Some((call, vec![place.clone()]))
+            }
+            _ => None,
+        }
+    }
+
+    /// Turns an assignment that calls a procedure into a `Call`.
+    pub fn expose_call(&self, kind: &mut StatementKind) {
+        if let (StatementKind::Assign { .. }, Some((call, bindings))) = (&*kind, self.call(kind)) {
+            *kind = StatementKind::Call { bindings, call, fillings: Vec::new() };
+        }
+    }
+
+    /// The package's procedures that `roots` call, directly or not.
+    pub fn reached<'b>(&self, roots: impl IntoIterator<Item = &'b Block>) -> HashSet<&'a str>
+    where
+        'a: 'b,
+    {
+        let (mut reached, mut waiting): (_, Vec<&Block>) = (HashSet::new(), roots.into_iter().collect());
+        while let Some(block) = waiting.pop() {
+            each_statement(block, &mut |statement| {
+                let callee = self.call(&statement.kind).and_then(|(call, _)| self.procs.get(call.name.text.as_str()));
+                waiting.extend(callee.filter(|(_, body)| reached.insert(body.name.text.as_str())).map(|(_, body)| &body.block));
+            });
+        }
+        reached
+    }
+
+    /// Whether the statement is a call of the built-in `fail`, after which nothing happens anywhere.
+    pub fn fails(&self, kind: &StatementKind) -> bool {
+        let (StatementKind::Evaluate(Located { value, .. }) | StatementKind::Assign { value, .. }) = kind else { return false };
+        !self.hides_fail && matches!(&value.kind, ExprKind::Apply(path, _) if path.len() == 1 && path[0].text == "fail")
+    }
+
+    /// `stem`, with a number if a function or a procedure has that name, or a call uses it.
+    pub fn fresh_procedure(&self, stem: &str) -> String {
+        let name = first_free(stem, &self.applied);
+        self.taken.borrow_mut().insert(name.clone());
+        name
+    }
+
+    /// `stem`, with a number if the package uses that word. The same stem and place give the same name.
+    pub fn fresh(&self, stem: &str, place: Span) -> Name {
+        let text =
+            self.made.borrow_mut().entry((stem.to_owned(), place)).or_insert_with(|| first_free(stem, &self.taken)).clone();
+        Name { text, span: Span { end: place.start, ..place } }
+    }
+}
+
+fn first_free(stem: &str, taken: &RefCell<HashSet<String>>) -> String {
+    let mut names = std::iter::once(stem.to_owned()).chain((2..).map(|number| format!("{stem}_{number}")));
+    names.find(|name| taken.borrow_mut().insert(name.clone())).unwrap_or_default()
+}

@@ -1,0 +1,135 @@
+//! One endpoint as a graph, with what each of its nodes asks of the other endpoints.
+
+use super::{Fault, Part, fault};
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::extract::catalog::Catalog;
+use crate::extract::graph::{Form, Graph, Lowering, lower};
+use crate::extract::parts::{each_statement, mentions, needs_unlisted, sessions};
+use crate::format;
+use crate::syntax::ast::{StatementKind as S, *};
+
+/// Processes are known by their positions in the list.
+pub struct Endpoint {
+    pub name: Name,
+    pub graph: Graph,
+    pub acts: Vec<Act>,
+    /// For each node, the other listed processes that it names.
+    pub peers: Vec<Vec<usize>>,
+    /// For each node, whether some path from it ends.
+    pub can_end: Vec<bool>,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub enum Act {
+    /// It needs no peer, though it may need an outsider.
+    Local,
+    /// A value or a label, to the peers.
+    Send,
+    /// A value or a label, from the peer.
+    Receive,
+    /// The peers have the same statement, and it happens once for all. The text is free of whose statement it is.
+    Joint(String),
+    /// A `links` or a `hole`, which does not name those whom it concerns: it is joint among all that have it.
+    Common(String),
+    Call,
+    Return,
+}
+
+impl Part<'_> {
+    pub fn rename(&self, name: &Name) -> Name {
+        Name { text: self.renamed.get(&name.text).unwrap_or(&name.text).clone(), span: name.span }
+    }
+
+    /// Gives processes and sessions their fused names.
+    pub fn prepare(&self, block: &mut Block, catalog: &Catalog) {
+        for Statement { kind, .. } in &mut block.statements {
+            catalog.expose_call(kind);
+            mentions(kind).into_iter().for_each(|(name, _)| *name = self.rename(name));
+            sessions(kind).into_iter().for_each(|name| *name = self.rename(name));
+            kind.blocks_mut().into_iter().for_each(|block| self.prepare(block, catalog));
+        }
+    }
+}
+
+/// The statement as the fused choreography has it, where no listed process is `extern`.
+pub fn among_listed(statement: &Statement, is_listed: impl Fn(&Name) -> bool) -> Statement {
+    let mut statement = statement.clone();
+    if let S::Start { members, .. } | S::Delegate { declared: Some((_, members)), .. } = &mut statement.kind {
+        members.iter_mut().filter(|member| is_listed(&member.name)).for_each(|member| member.kind = MemberKind::Running);
+    }
+    statement
+}
+
+fn foreign(span: crate::source::Span, message: String, help: String) -> Fault {
+    fault(Diagnostic::error(Kind::Composition, "foreign-statement", span, message).help(help))
+}
+
+impl Endpoint {
+    pub fn new(block: Block, listed: &[Name], own: usize, results: usize, catalog: &Catalog) -> Result<Endpoint, Fault> {
+        let mut is_broken = false;
+        each_statement(&block, &mut |statement| {
+            let callee = catalog.call(&statement.kind).map(|(call, _)| call.name.text);
+            is_broken |= matches!(statement.kind, S::Error) || callee.is_some_and(|name| catalog.broken.contains(name.as_str()));
+        });
+        if is_broken {
+            return Err(None);
+        }
+        let name = listed[own].clone();
+        let graph = lower(block, Lowering { catalog, results: &vec![name.clone(); results], inserted: &|_, _| Vec::new() });
+        let can_end = graph.leading_to(|node| graph.nodes[node].form == Form::End, |_| true);
+        let classified = graph.nodes.iter().map(|node| classify(&node.statement, listed, own));
+        let (acts, peers) = classified.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+        Ok(Endpoint { name, graph, acts, peers, can_end })
+    }
+}
+
+fn classify(statement: &Statement, listed: &[Name], own: usize) -> Result<(Act, Vec<usize>), Fault> {
+    let (me, span) = (&listed[own].text, statement.span);
+    let position = |name: &Name| listed.iter().position(|listed| listed.text == name.text);
+    if needs_unlisted(&statement.kind) {
+        let help = "list the process in each endpoint and give it one of its own, or move this into a `proc` without an `extern`";
+        return Err(foreign(span, "an endpoint has only the processes that it lists".to_owned(), help.to_owned()));
+    }
+    let mut kind = statement.kind.clone();
+    let mentioned = mentions(&mut kind);
+    if let Some((other, _)) =
+        mentioned.iter().find(|(name, uses_variables)| *uses_variables && position(name).is_some_and(|at| at != own))
+    {
+        let (span, other) = (other.span, &other.text);
+        let help =
+            format!("`{other}` has no variables here: send with `{me}.e -> {other};` and receive with `{other} -> {me}.x;`");
+        return Err(foreign(span, format!("`{other}` is `extern` in the endpoint of `{me}`"), help));
+    }
+    let mut peers: Vec<usize> = mentioned.iter().filter_map(|(name, _)| position(name)).collect();
+    let takes_part = peers.contains(&own);
+    let is_first = mentioned.first().is_some_and(|(name, _)| name.text == *me);
+    let sender = mentioned.first().and_then(|(name, _)| position(name));
+    peers.sort_unstable();
+    peers.dedup();
+    peers.retain(|peer| *peer != own);
+    let text = || format::statement(&among_listed(statement, |name| position(name).is_some()));
+    let act = match &statement.kind {
+        S::Return(_) => Act::Return,
+        S::Link { .. } | S::Hole(_) => Act::Common(text()),
+        _ if peers.is_empty() => Act::Local,
+        _ if !takes_part => {
+            let help = "move it into the endpoints of the processes that it names".to_owned();
+            return Err(foreign(span, format!("`{me}` takes no part in this statement of its endpoint"), help));
+        }
+        S::Send { deadline: Some(_), .. } if is_first => {
+            let help = "the receiver is the one that waits: move `within` to its endpoint".to_owned();
+            return Err(foreign(span, format!("`{me}` sends here, so it has no deadline"), help));
+        }
+        S::Send { .. } | S::Select { .. } if is_first => Act::Send,
+        S::Branch { .. } if is_first => {
+            let help = format!("`{me}` decides with `if`, `match` or `either`, and tells the other by `{me} -> x[label];`");
+            return Err(foreign(span, "a `branch` belongs in the receiver's endpoint".to_owned(), help));
+        }
+        S::Send { .. } | S::Select { .. } | S::Branch { .. } => {
+            return Ok((if sender.is_some() { Act::Receive } else { Act::Local }, sender.into_iter().collect()));
+        }
+        S::Call { .. } => Act::Call,
+        _ => Act::Joint(text()),
+    };
+    Ok((act, peers))
+}

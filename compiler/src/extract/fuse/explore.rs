@@ -1,0 +1,180 @@
+//! Runs the endpoints against each other, breadth first, and records each move as a statement.
+
+use super::endpoint::{Endpoint, among_listed};
+use super::network::{Message, Move, Network, State, accepts, session};
+use super::{Fault, Fuser, fault};
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::extract::graph::{Form, Graph, NODES, Node, Unnestable, write};
+use crate::extract::parts::{assign, variable};
+use crate::source::Span;
+use crate::syntax::ast::{StatementKind as S, *};
+use indexmap::IndexSet;
+
+/// A node of `graph` has the position of its state.
+pub struct Run {
+    pub network: Network,
+    pub states: IndexSet<State>,
+    pub graph: Graph,
+    /// For each state but the first, the node and the successor by which it was first reached.
+    pub parents: Vec<(usize, usize)>,
+    /// For each node, the processes that it advances.
+    pub movers: Vec<Vec<usize>>,
+}
+
+/// A node, and the state at each of its successors.
+type Outcome = (Node, Vec<State>);
+
+pub fn too_large(span: Span) -> Fault {
+    let message = format!("these endpoints make a choreography of more than {NODES} statements, or nest too deeply");
+    let help = "let their branches meet again sooner, or move parts into procedures";
+    fault(Diagnostic::error(Kind::Limit, "endpoints-too-large", span, message).help(help))
+}
+
+impl Fuser<'_> {
+    pub fn explore(&mut self, endpoints: Vec<Endpoint>, span: Span, is_filling: bool) -> Result<Block, Fault> {
+        let network = Network::new(endpoints);
+        let states = IndexSet::from([network.start()]);
+        let mut run = Run { network, states, graph: Graph::default(), parents: vec![(0, 0)], movers: Vec::new() };
+        while let Some(state) = run.states.get_index(run.graph.nodes.len()).cloned() {
+            let at = run.graph.nodes.len();
+            if at >= NODES {
+                return Err(too_large(span));
+            }
+            let step = run.network.schedule(&state).ok_or_else(|| run.stuck(at))?;
+            let (mut node, successors) = self.perform(&run.network, &state, &step, span)?;
+            let movers = run.network.movers(&state, &step);
+            let own_nodes: Vec<(usize, usize)> =
+                movers.iter().filter_map(|process| Some((*process, state.at[*process]?))).collect();
+            node.scopes = state.scopes.iter().map(|(start, _)| *start).collect();
+            for (position, mut next) in successors.into_iter().enumerate() {
+                let in_scope = |(process, start): &(usize, usize)| {
+                    run.network.node(&next, *process).is_some_and(|node| node.scopes.contains(start))
+                };
+                let scopes = state.scopes.iter().cloned().chain([(at, own_nodes.clone())]);
+                let scopes = scopes.filter(|(_, members)| members.iter().any(in_scope)).collect();
+                next.scopes = scopes;
+                let (successor, is_new) = run.states.insert_full(next);
+                run.parents.extend(is_new.then_some((at, position)));
+                node.next.push(successor);
+            }
+            run.graph.nodes.push(node);
+            run.movers.push(movers);
+        }
+        run.check_endless()?;
+        write(&run.graph, span, is_filling, self.catalog).map_err(|cause| match cause {
+            Unnestable::TooLarge => too_large(span),
+            Unnestable::Jump(span) => {
+                let message = "to get here, the fused choreography would have to leave two loops at once";
+                let help = "nest the loops in the same way in each endpoint, and end the inner one by a label of its own";
+                fault(Diagnostic::error(Kind::Composition, "tangled-loops", span, message).help(help))
+            }
+        })
+    }
+
+    fn perform(&mut self, network: &Network, state: &State, step: &Move, span: Span) -> Result<Outcome, Fault> {
+        let movers = network.movers(state, step);
+        let nodes: Vec<&Node> = movers.iter().filter_map(|process| network.node(state, *process)).collect();
+        let advanced = |successor: usize| {
+            let mut next = state.clone();
+            movers.iter().for_each(|process| network.advance(&mut next, *process, successor));
+            next
+        };
+        Ok(match step {
+            Move::Local(_) => (
+                Node::new(nodes[0].form, Statement::clone(&nodes[0].statement)),
+                (0..nodes[0].next.len()).map(advanced).collect(),
+            ),
+            Move::Joint(_) => {
+                let is_listed = |name: &Name| network.endpoints.iter().any(|endpoint| endpoint.name.text == name.text);
+                (Node::new(Form::Do, among_listed(&nodes[0].statement, is_listed)), vec![advanced(0)])
+            }
+            Move::Call(group) => (Node::new(Form::Do, self.call(network, state, group)?), vec![advanced(0)]),
+            Move::Send(from) => {
+                let mut next = state.clone();
+                network.advance(&mut next, *from, 0);
+                communicate(network, next, Statement::clone(&nodes[0].statement), &movers[1..])
+            }
+            Move::Defer(from) => self.defer(network, state, *from, advanced(0)),
+            Move::Deliver(position) => {
+                let mut next = state.clone();
+                let message = next.in_flight.remove(*position);
+                communicate(network, next, self.delayed(network, message), &movers)
+            }
+            Move::Return => {
+                let returns: Vec<&Node> = (0..state.at.len()).filter_map(|process| network.node(state, process)).collect();
+                let values = returns
+                    .iter()
+                    .flat_map(|node| if let S::Return(values) = &node.statement.kind { values.clone() } else { Vec::new() });
+                let span = returns.first().map_or(Span { start: span.end.saturating_sub(1), ..span }, |node| node.statement.span);
+                (Node::new(Form::End, Statement { span, kind: S::Return(values.collect()) }), Vec::new())
+            }
+        })
+    }
+
+    fn kept(&self, network: &Network, message: Message) -> Name {
+        self.catalog.fresh(&format!("sent_{}", message.slot + 1), network.sent(message).span)
+    }
+
+    /// The sender keeps the value in a variable, and the choreography sends that once the receiver is ready.
+    fn defer(&self, network: &Network, state: &State, from: usize, mut next: State) -> Outcome {
+        let node = state.at[from].unwrap_or_default();
+        let is_free =
+            |slot: &usize| !state.in_flight.iter().any(|other| (other.from, other.node, other.slot) == (from, node, *slot));
+        let message = Message { from, node, to: from, slot: (0..).find(is_free).unwrap_or_default() };
+        next.in_flight.extend(network.peers(state, from).iter().map(|to| Message { to: *to, ..message }));
+        let sent = network.sent(message);
+        match &sent.kind {
+            S::Send { from: Source { name, value: Some(value) }, .. } => {
+                (Node::new(Form::Do, assign(name, &self.kept(network, message), value.clone())), vec![next])
+            }
+            _ => (Node::new(Form::Skip, sent.clone()), vec![next]),
+        }
+    }
+
+    /// The send of a message in flight, to its receiver alone. Any outsiders get it together with the first receiver.
+    fn delayed(&self, network: &Network, message: Message) -> Statement {
+        let mut statement = network.sent(message).clone();
+        let is_first = network.endpoints[message.from].peers[message.node][0] == message.to;
+        let gets_it = |name: &Name| {
+            name.text == network.name(message.to)
+                || (is_first && network.endpoints.iter().all(|endpoint| endpoint.name.text != name.text))
+        };
+        match &mut statement.kind {
+            S::Send { from, to, .. } => {
+                from.value.iter_mut().for_each(|value| *value = variable(&self.kept(network, message)));
+                to.retain(|target| gets_it(&target.name));
+            }
+            S::Select { to, .. } => to.retain(gets_it),
+            _ => {}
+        }
+        statement
+    }
+}
+
+/// Completes the sender's `statement` with what the receivers say, and advances them in `next`.
+fn communicate(network: &Network, mut next: State, mut statement: Statement, receivers: &[usize]) -> Outcome {
+    let mut late = None;
+    for &process in receivers {
+        let Some(receiver) = network.node(&next, process).map(|node| &*node.statement) else { continue };
+        if let (S::Send { to, deadline, .. }, S::Send { to: targets, deadline: wanted, .. }) =
+            (&mut statement.kind, &receiver.kind)
+        {
+            let is_this = |target: &Target| target.name.text == network.name(process);
+            to.iter_mut()
+                .filter(|target| is_this(target))
+                .zip(targets.iter().filter(|target| is_this(target)))
+                .for_each(|(target, own)| *target = own.clone());
+            deadline.clone_from(wanted);
+            if wanted.as_ref().is_some_and(|deadline| deadline.otherwise.is_some()) {
+                network.advance(late.insert(next.clone()), process, 1);
+            }
+        }
+        if let (S::Send { session: route @ None, .. } | S::Select { session: route @ None, .. }, [_]) =
+            (&mut statement.kind, receivers)
+        {
+            *route = session(receiver).cloned();
+        }
+        network.advance(&mut next, process, accepts(receiver, &statement).unwrap_or_default());
+    }
+    (Node::new(if late.is_some() { Form::Choose } else { Form::Do }, statement), std::iter::once(next).chain(late).collect())
+}

@@ -1,0 +1,186 @@
+//! Blocks to a graph.
+
+use super::{Form, Graph, Node, Origin};
+use crate::extract::catalog::Catalog;
+use crate::extract::parts::{empty_block, hollow, variable};
+use crate::source::Span;
+use crate::syntax::ast::{StatementKind as S, *};
+use std::rc::Rc;
+
+/// What lowering needs to know besides the block.
+#[derive(Clone, Copy)]
+pub struct Lowering<'a> {
+    pub catalog: &'a Catalog<'a>,
+    /// The process that holds each result.
+    pub results: &'a [Name],
+    /// The statements to put at the start of a branch of the choice at a span.
+    pub inserted: &'a dyn Fn(Span, usize) -> Vec<Statement>,
+}
+
+/// A successor that is still to be filled in: a node, and a position in its `next`.
+type Edge = (usize, usize);
+
+struct Lowerer<'a> {
+    lowering: Lowering<'a>,
+    nodes: Vec<Node>,
+    /// The edges that lead to the next node.
+    open: Vec<Edge>,
+    scopes: Rc<[usize]>,
+    depth: usize,
+    /// Each enclosing loop's first node, with the edges that leave it.
+    loops: Vec<(usize, Vec<Edge>)>,
+}
+
+/// Drops what cannot be reached. A tail call becomes a call and a `return`.
+pub fn lower(block: Block, lowering: Lowering) -> Graph {
+    let mut lowerer = Lowerer { lowering, nodes: Vec::new(), open: Vec::new(), scopes: Rc::new([]), depth: 0, loops: Vec::new() };
+    let end = Span { start: block.span.end.saturating_sub(1).max(block.span.start), ..block.span };
+    lowerer.skip(block.span);
+    lowerer.statements(block.statements);
+    lowerer.statements(vec![Statement { span: end, kind: S::Return(Vec::new()) }]);
+    without_skips(lowerer.nodes)
+}
+
+fn without_skips(mut nodes: Vec<Node>) -> Graph {
+    let past_skips = |nodes: &[Node], mut at: usize| {
+        let mut seen = Vec::new();
+        while nodes[at].form == Form::Skip && !seen.contains(&at) {
+            seen.push(at);
+            at = nodes[at].next[0];
+        }
+        at
+    };
+    for at in 0..nodes.len() {
+        nodes[at].next = nodes[at].next.iter().map(|next| past_skips(&nodes, *next)).collect();
+        if nodes[at].form == Form::Skip && at > 0 {
+            let first = nodes[at].next[0];
+            nodes[first].origin.heads_loop |= nodes[first].origin.round.is_some();
+        }
+    }
+    Graph { start: nodes[0].next[0], nodes }
+}
+
+impl Lowerer<'_> {
+    fn add(&mut self, form: Form, statement: Statement, successors: usize) -> usize {
+        let at = self.nodes.len();
+        self.lead_to(at);
+        let origin = Origin { depth: self.depth, round: None, heads_loop: form == Form::Enter };
+        let scopes = if form == Form::End { Rc::new([]) } else { self.scopes.clone() };
+        self.nodes.push(Node { next: vec![at; successors], scopes, origin, ..Node::new(form, statement) });
+        self.open.extend((successors == 1).then_some((at, 0)));
+        at
+    }
+
+    fn skip(&mut self, span: Span) -> usize {
+        self.add(Form::Skip, Statement { span, kind: S::Loop(empty_block(span)) }, 1)
+    }
+
+    fn lead_to(&mut self, target: usize) {
+        self.open.drain(..).for_each(|(node, position)| self.nodes[node].next[position] = target);
+    }
+
+    fn statements(&mut self, statements: Vec<Statement>) {
+        let scopes = self.scopes.clone();
+        for statement in statements {
+            if !self.open.is_empty() {
+                self.statement(statement);
+            }
+        }
+        self.scopes = scopes;
+    }
+
+    /// Lowers successor `position` of the choice `at`, and gives the edges that come out of it.
+    fn arm(&mut self, at: usize, position: usize, statements: Vec<Statement>) -> Vec<Edge> {
+        self.open = vec![(at, position)];
+        self.depth += 1;
+        if self.nodes[at].form != Form::Skip {
+            self.statements((self.lowering.inserted)(self.nodes[at].statement.span, position));
+        }
+        self.statements(statements);
+        self.depth -= 1;
+        std::mem::take(&mut self.open)
+    }
+
+    fn statement(&mut self, mut statement: Statement) {
+        let span = statement.span;
+        match &mut statement.kind {
+            S::Break | S::Continue if !self.loops.is_empty() => {
+                let innermost = self.loops.len() - 1;
+                match statement.kind {
+                    S::Break => self.loops[innermost].1.append(&mut self.open),
+                    _ => self.lead_to(self.loops[innermost].0),
+                }
+            }
+            S::Return(_) | S::Break | S::Continue => _ = self.add(Form::End, statement, 0),
+            S::TailCall(call) => self.tail_call(call.clone(), span),
+            S::Loop(_) | S::While { .. } | S::ForValues { .. } | S::ForProcesses { .. } => self.repeat(statement),
+            S::If { otherwise, .. } => {
+                otherwise.get_or_insert_with(|| empty_block(span));
+                self.choose(statement);
+            }
+            S::Match { .. }
+            | S::Either { .. }
+            | S::Branch { .. }
+            | S::Send { deadline: Some(Deadline { otherwise: Some(_), .. }), .. } => {
+                self.choose(statement);
+            }
+            kind if self.lowering.catalog.fails(kind) => _ = self.add(Form::End, statement, 0),
+            kind => {
+                self.lowering.catalog.expose_call(kind);
+                let opens_scope =
+                    matches!(kind, S::Start { .. } | S::Spawn { .. } | S::Link { .. } | S::Delegate { declared: Some(_), .. });
+                let at = self.add(Form::Do, statement, 1);
+                if opens_scope {
+                    self.scopes = self.scopes.iter().copied().chain([at]).collect();
+                }
+            }
+        }
+    }
+
+    fn tail_call(&mut self, call: Call, span: Span) {
+        let Lowering { catalog, results, .. } = self.lowering;
+        let place = |(at, position): (&Name, usize)| {
+            let stem = if position == 0 { "result".to_owned() } else { format!("result_{position}") };
+            Place { at: at.clone(), variable: catalog.fresh(&stem, at.span) }
+        };
+        let bindings: Vec<Place> = results.iter().zip(0..).map(place).collect();
+        let values = bindings.iter().map(|place| Located { at: place.at.clone(), value: variable(&place.variable) }).collect();
+        self.add(Form::Do, Statement { span, kind: S::Call { bindings, call, fillings: Vec::new() } }, 1);
+        self.add(Form::End, Statement { span, kind: S::Return(values) }, 0);
+    }
+
+    fn choose(&mut self, mut statement: Statement) {
+        let mut arms = hollow(&mut statement);
+        if let S::Send { .. } = statement.kind {
+            arms.insert(0, empty_block(statement.span));
+        }
+        let at = self.add(Form::Choose, statement, arms.len());
+        self.open = arms.into_iter().zip(0..).flat_map(|(arm, position)| self.arm(at, position, arm.statements)).collect();
+    }
+
+    fn repeat(&mut self, mut statement: Statement) {
+        let (span, first) = (statement.span, self.nodes.len());
+        let body = hollow(&mut statement).pop().map_or(Vec::new(), |body| body.statements);
+        let test = match statement.kind {
+            S::Loop(_) => None,
+            S::While { condition, body } => Some((
+                Form::Choose,
+                Statement { span, kind: S::If { condition, then: body, otherwise: Some(empty_block(span)) } },
+            )),
+            _ => {
+                self.add(Form::Enter, statement.clone(), 1);
+                Some((Form::Next, statement))
+            }
+        };
+        let head = self.skip(span);
+        self.loops.push((head, Vec::new()));
+        let test = test.map(|(form, statement)| self.add(form, statement, 2));
+        self.open = self.arm(test.unwrap_or(head), 0, body);
+        self.lead_to(head);
+        let round = (first, self.nodes.len());
+        self.nodes[first..].iter_mut().for_each(|node| _ = node.origin.round.get_or_insert(round));
+        let breaks = self.loops.pop().map_or(Vec::new(), |(_, breaks)| breaks);
+        self.open = test.map_or(Vec::new(), |test| self.arm(test, 1, Vec::new()));
+        self.open.extend(breaks);
+    }
+}

@@ -1,0 +1,92 @@
+//! Control flow as a graph of statements: `lower` makes one from blocks, and `nest` and `write` make blocks of one.
+
+mod joins;
+mod lower;
+mod nest;
+mod write;
+
+pub use lower::{Lowering, lower};
+pub use nest::Unnestable;
+pub use write::write;
+
+use crate::syntax::ast::{Statement, StatementKind};
+use std::rc::Rc;
+
+/// The most nodes in a graph that is built from others.
+pub const NODES: usize = 200_000;
+
+#[derive(Clone, Default)]
+pub struct Graph {
+    pub nodes: Vec<Node>,
+    pub start: usize,
+}
+
+#[derive(Clone)]
+pub struct Node {
+    pub form: Form,
+    /// Its blocks are empty, except for a call's fillings.
+    pub statement: Rc<Statement>,
+    pub next: Vec<usize>,
+    /// The nodes whose sessions and processes are in scope here.
+    pub scopes: Rc<[usize]>,
+    /// Only in a graph from `lower`.
+    pub origin: Origin,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Form {
+    /// One successor.
+    Do,
+    /// One successor for each block, except that a deadline's are in time and late. A `while` is an `if`.
+    Choose,
+    /// Begins a `for`. One successor.
+    Enter,
+    /// The successors are for another round of the `for`, and for its end.
+    Next,
+    /// Does nothing, and is written as nothing.
+    Skip,
+    /// A `return`, or a call of `fail`.
+    End,
+}
+
+/// Where a node's statement stood.
+#[derive(Clone, Copy, Default)]
+pub struct Origin {
+    pub depth: usize,
+    /// The innermost loop around it, as the range of its nodes.
+    pub round: Option<(usize, usize)>,
+    /// Whether it is the first thing that a loop does.
+    pub heads_loop: bool,
+}
+
+impl Node {
+    pub fn new(form: Form, statement: Statement) -> Node {
+        Node { form, statement: Rc::new(statement), next: Vec::new(), scopes: Rc::new([]), origin: Origin::default() }
+    }
+
+    pub fn is_plain_return(&self) -> bool {
+        matches!(&self.statement.kind, StatementKind::Return(values) if values.is_empty())
+    }
+
+    /// Whether it returns the results of a tail call, through variables that no text names.
+    pub fn is_tail_return(&self) -> bool {
+        let is_made = |value: &crate::syntax::ast::Located| value.value.span.range().is_empty();
+        matches!(&self.statement.kind, StatementKind::Return(values) if !values.is_empty() && values.iter().all(is_made))
+    }
+}
+
+impl Graph {
+    /// For each node, whether `is_goal` holds for some node that it leads to through `allowed` ones.
+    pub fn leading_to(&self, is_goal: impl Fn(usize) -> bool, allowed: impl Fn(usize) -> bool) -> Vec<bool> {
+        let mut before = vec![Vec::new(); self.nodes.len()];
+        for (node, at) in self.nodes.iter().zip(0..).filter(|(_, at)| allowed(*at)) {
+            node.next.iter().for_each(|next| before[*next].push(at));
+        }
+        let mut leads: Vec<bool> = (0..self.nodes.len()).map(is_goal).collect();
+        let mut waiting: Vec<usize> = (0..self.nodes.len()).filter(|at| leads[*at]).collect();
+        while let Some(at) = waiting.pop() {
+            waiting.extend(before[at].iter().filter(|earlier| !std::mem::replace(&mut leads[**earlier], true)));
+        }
+        leads
+    }
+}

@@ -1,0 +1,137 @@
+//! Taking statements apart, and making small ones.
+
+use crate::source::Span;
+use crate::syntax::ast::{StatementKind as S, *};
+
+pub fn each_statement<'a>(block: &'a Block, visit: &mut impl FnMut(&'a Statement)) {
+    for statement in &block.statements {
+        visit(statement);
+        statement.kind.blocks().into_iter().for_each(|block| each_statement(block, visit));
+    }
+}
+
+/// Takes the statements out of each block of `statement`.
+pub fn hollow(statement: &mut Statement) -> Vec<Block> {
+    let take = |block: &mut Block| Block { span: block.span, statements: std::mem::take(&mut block.statements) };
+    statement.kind.blocks_mut().into_iter().map(take).collect()
+}
+
+pub fn source_mut(mut argument: &mut Argument) -> &mut Source {
+    loop {
+        match argument {
+            Argument::Source(source) => return source,
+            Argument::Head(_, list) | Argument::Tail(_, list) => argument = list,
+        }
+    }
+}
+
+/// The name of an argument that is nothing more.
+pub fn bare(argument: &Argument) -> Option<&Name> {
+    match argument {
+        Argument::Source(Source { name, value: None }) => Some(name),
+        _ => None,
+    }
+}
+
+/// A process that a statement names, and whether the statement uses its variables.
+pub type Mention<'a> = (&'a mut Name, bool);
+
+/// The processes in a statement, outside its blocks. A call's bare arguments all count, whatever they are.
+pub fn mentions(kind: &mut StatementKind) -> Vec<Mention<'_>> {
+    fn source(source: &mut Source) -> Mention<'_> {
+        (&mut source.name, source.value.is_some())
+    }
+    fn target(target: &mut Target) -> Mention<'_> {
+        (&mut target.name, target.variable.is_some())
+    }
+    fn passive(name: &mut Name) -> Mention<'_> {
+        (name, false)
+    }
+    fn arguments(call: &mut Call) -> impl Iterator<Item = Mention<'_>> {
+        call.arguments.iter_mut().map(source_mut).map(source)
+    }
+    fn members(members: &mut [Member]) -> impl Iterator<Item = Mention<'_>> {
+        members.iter_mut().map(|member| passive(&mut member.name))
+    }
+    match kind {
+        S::Send { from, to, .. } => std::iter::once(source(from)).chain(to.iter_mut().map(target)).collect(),
+        S::Select { from, to, .. } => std::iter::once(from).chain(to).map(passive).collect(),
+        S::Assign { place, .. } | S::Correlate { place, .. } | S::ForValues { place, .. } => vec![(&mut place.at, true)],
+        S::Evaluate(value) | S::Undo(value) | S::TrySend { value, .. } | S::Match { value, .. } => vec![(&mut value.at, true)],
+        S::If { condition, .. } | S::While { condition, .. } => vec![(&mut condition.at, true)],
+        S::Either { at, .. } | S::TrySelect { from: at, .. } => vec![(at, true)],
+        S::TryReceive { to, .. } => vec![(&mut to.name, true)],
+        S::Call { bindings, call, .. } => {
+            let bound = bindings.iter_mut().map(|place| (&mut place.at, place.variable.text != "_"));
+            arguments(call).chain(bound).collect()
+        }
+        S::TailCall(call) => arguments(call).collect(),
+        S::Return(values) => values.iter_mut().map(|value| (&mut value.at, true)).collect(),
+        S::ForProcesses { member, list, .. } => vec![passive(member), passive(list)],
+        S::Spawn { parent, children } => {
+            std::iter::once(parent).chain(children.iter_mut().map(|child| &mut child.name)).map(passive).collect()
+        }
+        S::Introduce { by, first, second } => vec![passive(by), passive(first), passive(second)],
+        S::Start { members: all, via, .. } => {
+            members(all).chain(via.iter_mut().filter(|via| via.value.is_some()).map(source)).collect()
+        }
+        S::Delegate { from, to, declared, .. } => {
+            [passive(from), passive(to)].into_iter().chain(declared.iter_mut().flat_map(|(_, all)| members(all))).collect()
+        }
+        S::Branch { from, to, .. } | S::Frame { from, to, .. } => vec![passive(from), passive(to)],
+        S::Serve { members, .. } => members.iter_mut().map(passive).collect(),
+        S::Link { by, .. } => vec![passive(by)],
+        S::Hole(_) | S::Loop(_) | S::Break | S::Continue | S::Clone { .. } | S::Kill(_) | S::Error => Vec::new(),
+    }
+}
+
+/// The names in [`mentions`].
+pub fn processes(kind: &StatementKind) -> Vec<String> {
+    mentions(&mut kind.clone()).into_iter().map(|(name, _)| name.text.clone()).collect()
+}
+
+/// The sessions that a statement uses.
+pub fn sessions(kind: &mut StatementKind) -> Vec<&mut Name> {
+    match kind {
+        S::Send { session, .. } | S::Select { session, .. } | S::Branch { session, .. } => session.iter_mut().collect(),
+        S::Delegate { session, carrier, .. } => std::iter::once(session).chain(carrier).collect(),
+        S::Link { first, second, .. } => vec![first, second],
+        _ => Vec::new(),
+    }
+}
+
+/// The processes that a statement brings into being.
+pub fn created(kind: &StatementKind) -> Vec<(&Name, Option<&Name>)> {
+    match kind {
+        S::Spawn { children, .. } => children.iter().map(|child| (&child.name, Some(&child.role))).collect(),
+        S::Start { members, .. } => members
+            .iter()
+            .filter_map(
+                |member| if let MemberKind::New(role) = &member.kind { Some((&member.name, role.as_ref())) } else { None },
+            )
+            .collect(),
+        _ => Vec::new(),
+    }
+}
+
+/// Whether a statement is about processes other than those that its choreography lists.
+pub fn needs_unlisted(kind: &StatementKind) -> bool {
+    !created(kind).is_empty() || matches!(kind, S::ForProcesses { .. } | S::Serve { .. } | S::Clone { .. } | S::Kill(_))
+}
+
+pub fn name(text: &str, span: Span) -> Name {
+    Name { text: text.to_owned(), span }
+}
+
+pub fn variable(name: &Name) -> Expr {
+    Expr { span: name.span, kind: ExprKind::Path(vec![name.clone()]) }
+}
+
+pub fn assign(at: &Name, variable: &Name, value: Expr) -> Statement {
+    let place = Place { at: at.clone(), variable: variable.clone() };
+    Statement { span: value.span, kind: S::Assign { place, ty: None, value } }
+}
+
+pub fn empty_block(span: Span) -> Block {
+    Block { span, statements: Vec::new() }
+}
