@@ -63,10 +63,7 @@ impl Directory {
         }
         let configured = settings.peers.iter().chain(settings.channels.iter().map(|channel| &channel.urls)).flatten();
         // The manifest's hosts go through the same parser, so that both sides of a comparison are in one form.
-        let listed = project.hosts.iter().map(|name| match name.parse::<std::net::Ipv6Addr>() {
-            Ok(address) => format!("http://[{address}]"),
-            Err(_) => format!("http://{name}"),
-        });
+        let listed = project.hosts.iter().map(|name| format!("http://{name}"));
         Directory { listings, hosts: configured.cloned().chain(listed).filter_map(|url| host(&url)).collect() }
     }
 
@@ -77,7 +74,7 @@ impl Directory {
     /// Checks an address that came from outside.
     pub(super) fn permit(&self, url: &str) -> Result<(), Problem> {
         let reason = match host(url) {
-            Some(host) if self.hosts.contains(&host) || self.hosts.contains("*") => return Ok(()),
+            Some(host) if self.hosts.contains(&host) => return Ok(()),
             Some(host) => format!("the host `{}` is not that of a peer or a channel, nor in `security.hosts`", excerpt(&host)),
             None => "an address must be an http or https URL without a user".into(),
         };

@@ -3,12 +3,10 @@
 use super::courier::{Courier, Withdrawal};
 use super::session::{End, Phase, Session, Side, State, gone};
 use super::{Outside, SESSIONS};
-use crate::answer::Problem;
 use crate::description::Protocol;
 use crate::internal::{At, Cause, Fault, Line, Process, Run};
 use crate::state::lock;
 use futures_util::future::{FutureExt, try_join_all};
-use http::StatusCode;
 use std::sync::Arc;
 
 /// Starts a gateway beside `process`, and gives the lines that lead to it.
@@ -59,14 +57,9 @@ impl Gateway {
     async fn run(mut self, process: Process, lines: Vec<Line>) -> Run<()> {
         let session = self.session.clone();
         process.on_end(move |failure| {
-            let Some(failure) = failure else { return };
-            let mut problem = Problem::from(failure);
-            problem.status = StatusCode::GONE;
-            session.change(|state| {
-                if !matches!(state.phase, Phase::Ended) {
-                    state.phase = Phase::Failed(problem);
-                }
-            });
+            if let Some(failure) = failure {
+                session.fail(failure);
+            }
         });
         let mut work = vec![self.expire().boxed()];
         for (position, line) in lines.into_iter().enumerate() {
@@ -103,7 +96,9 @@ impl Gateway {
         } else if state.monitor.finished() {
             let delivered = lines.all(|(_, (end, mailbox))| !matches!(end.side, Side::Calling(_)) || mailbox.outbox.is_empty());
             return delivered.then(|| {
-                state.phase = Phase::Ended;
+                if matches!(state.phase, Phase::Open(_)) {
+                    state.phase = Phase::Ended;
+                }
                 Ok(())
             });
         }

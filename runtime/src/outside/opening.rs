@@ -108,7 +108,12 @@ impl Outside {
         });
         let running = running.map_err(|failure| Problem::from(&failure))?;
         match is_open.await {
-            Ok(opened) => Ok(opened),
+            Ok((session, process)) => {
+                // The instance can still fail when the protocol is through, and its gateway has ended.
+                let watched = session.clone();
+                tokio::spawn(async move { running.await.inspect_err(|failure| watched.fail(failure)) });
+                Ok((session, process))
+            }
             Err(_) => Err(Problem::unavailable(running.await.err().map(|failure| failure.detail).unwrap_or_default())),
         }
     }

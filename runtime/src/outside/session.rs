@@ -5,7 +5,7 @@ use super::forms::{self, Address, Message};
 use super::monitor::Monitor;
 use crate::answer::Problem;
 use crate::description::{Edge, Party, Payload, Protocol};
-use crate::internal::{At, Line};
+use crate::internal::{At, Failure, Line};
 use crate::json::{Invalid, excerpt};
 use crate::settings::Limits;
 use crate::state::lock;
@@ -237,6 +237,12 @@ impl Session {
             }
             Ok(())
         })
+    }
+
+    pub(super) fn fail(&self, failure: &Failure) {
+        let mut problem = Problem::from(failure);
+        problem.status = StatusCode::GONE;
+        self.change(|state| state.phase = Phase::Failed(problem));
     }
 
     fn has_unread(&self, state: &State) -> bool {

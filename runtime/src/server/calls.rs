@@ -1,6 +1,6 @@
 //! Calls whose outcome is kept: for a repeat with the same `Idempotency-Key`, or for a poll after `Prefer: respond-async`.
 
-use super::{Entry, Server};
+use super::{Entry, Server, entries};
 use crate::answer::{self, Answer, Problem, Response};
 use crate::internal::Running;
 use crate::settings::unguessable;
@@ -25,6 +25,8 @@ const ASYNC: &str = "respond-async";
 
 /// The size of all outcomes that one replica keeps. Beyond it, or beyond `limits.instances` of them, the oldest go.
 const KEPT_BYTES: usize = 128 << 20;
+/// A low limit on instances must not make results vanish before they are polled.
+const FEWEST_KEPT: usize = 10_000;
 
 type Call = Arc<SetOnce<Outcome>>;
 
@@ -71,7 +73,7 @@ impl Table {
 
     fn trim(&mut self, most: usize) {
         while let Some((ended, ..)) = self.finished.front() {
-            let crowded = self.finished.len() > most || (self.bytes > KEPT_BYTES && self.finished.len() > 1);
+            let crowded = self.finished.len() > most.max(FEWEST_KEPT) || (self.bytes > KEPT_BYTES && self.finished.len() > 1);
             if !crowded && ended.elapsed() < RETENTION {
                 return;
             }
@@ -192,9 +194,9 @@ impl Server {
     }
 
     async fn attend(self: Arc<Self>, name: CallName, call: Call, running: Running<Vec<u8>>) {
-        let outcome = match running.await {
+        let outcome = match entries::outcome(running).await {
             Ok(result) => (StatusCode::OK, result.into_boxed_slice().into()),
-            Err(failure) => outcome_of(Problem::from(&failure)),
+            Err(problem) => outcome_of(problem),
         };
         self.store.iter().for_each(|store| store.finish(name, outcome.clone()));
         lock(&self.calls.0).finish(name, &call, outcome, self.settings.limits.instances);
@@ -233,4 +235,19 @@ impl Server {
             Progress::Finished((status, body)) => Ok(answer::json(status, body)),
         }
     }
+}
+
+#[test]
+fn only_the_newest_outcomes_are_kept() {
+    let (mut table, named) = (Table::default(), |n: usize| CallName { key: n as u128, ticket: !(n as u128), attempt: 0 });
+    let add = |table: &mut Table, name: CallName, body: Bytes| {
+        let call = Call::default();
+        table.tickets.insert(name.key, name.ticket);
+        table.calls.insert(name.ticket, call.clone());
+        table.finish(name, &call, (StatusCode::OK, body), 1);
+    };
+    (0..=FEWEST_KEPT).for_each(|n| add(&mut table, named(n), Bytes::from_static(b"1")));
+    assert_eq!([0, 1].map(|n| table.earlier(named(n), 1).unwrap().is_some()), [false, true]);
+    add(&mut table, named(0), vec![0; KEPT_BYTES + 1].into());
+    assert_eq!((table.tickets.len(), table.calls.len()), (1, 1));
 }

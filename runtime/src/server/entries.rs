@@ -71,6 +71,11 @@ impl Server {
     }
 }
 
+/// The result of an instance, or its failure with the id under which that is logged.
+pub(super) async fn outcome(mut running: Running<Vec<u8>>) -> Result<Vec<u8>, Problem> {
+    (&mut running).await.map_err(|failure| Problem::from(&failure).with("instance", running.instance().to_string()))
+}
+
 /// A copy that does not keep the connection's whole read buffer alive.
 fn compact(headers: &HeaderMap) -> HeaderMap {
     let mut copy = HeaderMap::with_capacity(headers.keys_len());

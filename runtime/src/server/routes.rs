@@ -3,7 +3,7 @@
 use super::body::{self, Body};
 use super::calls::RESULTS;
 use super::connection::Caller;
-use super::{Entry, Server, guards};
+use super::{Entry, Server, entries, guards};
 use crate::answer::{self, Answer, Problem};
 use crate::description::{Input, Project};
 use crate::internal::{LINK_PATH, LINK_PROTOCOL};
@@ -163,7 +163,7 @@ impl Server {
             Target::Entry(entry) if !super::calls::is_kept(&request.headers) => {
                 let running = self.start(entry, &mut request.headers, &body, false)?;
                 drop((request, body));
-                Ok(answer::json(StatusCode::OK, running.await.map_err(|failure| Problem::from(&failure))?))
+                Ok(answer::json(StatusCode::OK, entries::outcome(running).await?))
             }
             Target::Entry(entry) => Box::pin(self.keep(entry, request.headers, body)).await,
             Target::Input(input) => Box::pin(self.take_input(input, request, body)).await,

@@ -9,7 +9,7 @@ use crate::server::{Connections, Routes, Server, listen};
 use crate::settings::Settings;
 use crate::store::Store;
 use crate::tls::Tls;
-use std::net::{IpAddr, SocketAddr, ToSocketAddrs, UdpSocket};
+use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::net::{TcpListener, TcpSocket};
@@ -35,17 +35,20 @@ pub(super) fn bind(address: SocketAddr) -> Result<TcpListener, String> {
     bound.map_err(|error| format!("cannot listen on {address}: {error}; CHORGEN_LISTEN sets another address"))
 }
 
-/// The address from which this machine reaches its peers. Connecting a UDP socket only picks a route, and sends nothing.
+/// This machine's address. Of several, it takes the one from which it reaches its peers.
 fn own_address(settings: &Settings) -> Option<IpAddr> {
-    let peers = settings.peers.iter().flatten().filter_map(|url| url::Url::parse(url).ok()?.socket_addrs(|| None).ok()).flatten();
-    // An address reserved for documentation stands for "anywhere else", when no peer's name resolves yet.
-    let elsewhere = ["192.0.2.1:9", "[2001:db8::1]:9"].into_iter().flat_map(ToSocketAddrs::to_socket_addrs).flatten();
-    let mut targets = peers.chain(elsewhere).filter(|target| target.is_ipv4() || settings.listen.is_ipv6());
-    targets.find_map(|target| {
-        let socket = UdpSocket::bind(if target.is_ipv4() { "0.0.0.0:0" } else { "[::]:0" }).ok()?;
-        socket.connect(target).ok()?;
-        socket.local_addr().ok().map(|own| own.ip()).filter(|own| !own.is_loopback())
-    })
+    let interfaces = if_addrs::get_if_addrs().ok()?.into_iter().filter(|it| !it.is_loopback() && !it.is_link_local());
+    let mut own: Vec<_> = interfaces.map(|it| it.ip()).filter(|own| own.is_ipv4() || settings.listen.is_ipv6()).collect();
+    own.sort_by_key(IpAddr::is_ipv6);
+    let peers = settings.peers.iter().flatten().filter(|_| own.len() > 1);
+    let addresses = peers.filter_map(|url| url::Url::parse(url).ok()?.socket_addrs(|| None).ok()).flatten();
+    addresses.filter_map(source_for).find(|source| own.contains(source)).or(own.first().copied())
+}
+
+/// Connecting a UDP socket only picks a route, and sends nothing.
+fn source_for(peer: SocketAddr) -> Option<IpAddr> {
+    let socket = UdpSocket::bind(if peer.is_ipv4() { "0.0.0.0:0" } else { "[::]:0" }).ok()?;
+    socket.connect(peer).and_then(|()| socket.local_addr()).ok().map(|source| source.ip())
 }
 
 fn own_url(settings: &Settings, mut bound: SocketAddr) -> String {

@@ -12,6 +12,8 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+use tokio::sync::Semaphore;
+use tokio_postgres::Row;
 use tokio_postgres::types::Type;
 
 const BEAT: &str = "
@@ -43,6 +45,8 @@ const FINISH: &str = "
 const PROGRESS: &str = "SELECT status, body, replica IS NULL FROM chorgen_calls WHERE scope = $1 AND ticket = $3";
 
 const RETRY: Duration = Duration::from_millis(250);
+/// Statements beyond this many wait here, so that a burst neither delays the heartbeat nor looks like an outage.
+const IN_FLIGHT: usize = 32;
 
 type Id = [u8; 16];
 
@@ -59,6 +63,7 @@ pub(crate) struct Store {
     leases: Mutex<HashMap<Id, [u8; 32]>>,
     /// Writes that are being repeated until they succeed.
     chores: AtomicUsize,
+    turns: Semaphore,
 }
 
 /// A claim in the store. Dropping it releases the claim.
@@ -93,6 +98,7 @@ impl Store {
             registered: AtomicBool::new(false),
             leases: Mutex::default(),
             chores: AtomicUsize::new(0),
+            turns: Semaphore::new(IN_FLIGHT),
         };
         match store.database.connect().await {
             Ok(()) => drop(store.beat().await),
@@ -102,8 +108,13 @@ impl Store {
         Ok(Some(Arc::new(store)))
     }
 
+    async fn query(&self, statement: &str, more: &[Parameter<'_>]) -> Result<Vec<Row>, Trouble> {
+        let _turn = self.turns.acquire().await;
+        self.query_at_once(statement, more).await
+    }
+
     /// In every statement, `$1` is the scope and `$2` this replica.
-    async fn query(&self, statement: &str, more: &[Parameter<'_>]) -> Result<Vec<tokio_postgres::Row>, Trouble> {
+    async fn query_at_once(&self, statement: &str, more: &[Parameter<'_>]) -> Result<Vec<Row>, Trouble> {
         let replica = &self.replica[..];
         self.database.query(statement, &[&[(&self.scope as _, Type::TEXT), bytes(&replica)], more].concat()).await
     }
@@ -123,7 +134,7 @@ impl Store {
             // After an outage every replica looks silent, so each gets a lifetime to show that it is not.
             if self.beat().await.is_ok() && steady_since.elapsed() > self.lifetime {
                 for (statement, age) in [(REAP, self.lifetime), (EXPIRE, RETENTION)] {
-                    let _tried_again_later = self.query(statement, &[(&age.as_secs_f64(), Type::FLOAT8)]).await;
+                    let _tried_again_later = self.query_at_once(statement, &[(&age.as_secs_f64(), Type::FLOAT8)]).await;
                 }
             }
         }
@@ -131,11 +142,11 @@ impl Store {
 
     async fn beat(&self) -> Result<(), Trouble> {
         let url = [(&self.url as _, Type::TEXT)];
-        let was_removed = self.query(BEAT, &url).await?.first().is_some_and(|row| row.get(0));
+        let was_removed = self.query_at_once(BEAT, &url).await?.first().is_some_and(|row| row.get(0));
         if was_removed || !self.registered.load(SeqCst) {
-            self.query(SUCCEED, &url).await?;
+            self.query_at_once(SUCCEED, &url).await?;
             let (ids, keys): (Vec<_>, Vec<_>) = lock(&self.leases).iter().map(|(id, key)| (id.to_vec(), key.to_vec())).unzip();
-            self.query(RECLAIM, &[(&keys, Type::BYTEA_ARRAY), (&ids, Type::BYTEA_ARRAY)]).await?;
+            self.query_at_once(RECLAIM, &[(&keys, Type::BYTEA_ARRAY), (&ids, Type::BYTEA_ARRAY)]).await?;
             self.registered.store(true, SeqCst);
         }
         Ok(())

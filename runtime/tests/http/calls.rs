@@ -32,15 +32,6 @@ async fn a_failure_is_repeated_but_a_refusal_does_not_use_up_the_key() {
 }
 
 #[tokio::test]
-async fn only_the_newest_calls_are_kept() {
-    let (_system, url) = shop::open(&[("LIMIT_INSTANCES", "3")]).await;
-    for key in ["1", "2", "3", "4", "5", "5", "3"] {
-        assert_eq!(post_with(&format!("{url}/echo"), &[("idempotency-key", key)], json!({"value": key})).await.json, key);
-    }
-    assert_eq!((metric(&url, "kept_calls").await, metric(&url, "instances_started_total").await), (3, 5));
-}
-
-#[tokio::test]
 async fn an_asynchronous_call_is_polled_at_its_location() {
     let (system, url) = shop::open(&[]).await;
     let (order, headers) = (format!("{url}/order"), [("prefer", "wait=1, Respond-Async"), KEY]);

@@ -23,7 +23,8 @@ async fn play(mut data: &[u8]) -> usize {
         let (raw, rest) = rest.split_at(if kind % 16 < 3 { rest.len().min(a.into()) } else { 0 });
         data = rest;
         let text = String::from_utf8_lossy(raw).to_lowercase();
-        may_fail |= text.contains("bomb") || text.contains("\\u") || kind == 255;
+        // Some products make the seller fail.
+        may_fail |= (kind % 16 == 1 && (text.contains("value") || text.contains("\\u"))) || kind == 255;
         let path = paths.iter().rev().nth(usize::from(place % 4)).cloned();
         let (method, path, body) = match (kind % 16, path) {
             (_, None) | (3, _) => ("POST", "/-/channels/electronics".into(), Vec::new()),

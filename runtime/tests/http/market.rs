@@ -62,6 +62,7 @@ async fn quote(process: &Process, buyer: &Line) -> Run<i64> {
 async fn ship(process: &Process, buyer: &Line, weight: i64) -> Run<()> {
     match process.offer(buyer, &["ok", "quit"], AT).await? {
         0 => process.send(buyer, "days", &(weight * 2), AT).await,
+        _ if weight == 13 => Err(Fault::new(AT, "unlucky")),
         _ => Ok(()),
     }
 }

@@ -69,6 +69,11 @@ async fn a_failed_an_abandoned_and_an_expired_session_answer_410() {
     assert_eq!(post(&catalog, product("bomb")).await.detail(), "not for sale");
 
     let [catalog, transport] = open(&url).await;
+    post(&catalog, product("thirteen long")).await;
+    post(&transport, json!({"seq": 0, "op": "quit"})).await;
+    eventually(async || (read(&catalog, 0).await.detail() == "unlucky").then_some(())).await;
+
+    let [catalog, transport] = open(&url).await;
     assert_eq!((send("DELETE", &catalog, &[], "").await.status, read(&transport, 0).await.status), (204, 410));
 
     let [catalog, _] = open(&url).await;

@@ -3,7 +3,7 @@
 use crate::shop;
 use crate::support::*;
 use chorgen_runtime::testing::{System, json};
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 
 const KEY: (&str, &str) = ("idempotency-key", "k-1");
 
@@ -110,11 +110,17 @@ async fn what_a_killed_replica_held_is_given_up() {
     let (store, _cut) = database("killed").await;
     let (other, b) = replica(&store).await;
     // On a runtime of its own, so that none of its tasks outlives it.
-    let runtime = tokio::runtime::Runtime::new().unwrap();
-    let (killed, a) = runtime.spawn(async move { replica(&store).await }).await.unwrap();
-    let accepted = order(&a, &other, "o").await;
-    runtime.shutdown_background();
-    std::mem::forget(killed);
+    let ((started, url), (kill, killed)) = (oneshot::channel(), oneshot::channel::<()>());
+    std::thread::spawn(move || {
+        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+            let (system, url) = replica(&store).await;
+            started.send(url).unwrap();
+            let _ = killed.await;
+            std::mem::forget(system);
+        })
+    });
+    let accepted = order(&url.await.unwrap(), &other, "o").await;
+    drop(kill);
     assert_eq!(result_at(&b, &accepted).await.status, 502);
     assert_eq!(post(&format!("{b}/paid"), json!({"order_id": "o", "amount": 1})).await.status, 404);
 }
