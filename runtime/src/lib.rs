@@ -35,4 +35,4 @@ pub use service::{Service, testing};
 pub use settings::Limits;
 pub use wire::InstanceId;
 #[doc(no_inline)]
-pub use {axum, serde_json, tokio, tracing};
+pub use {axum, reqwest, serde_json, tokio, tracing};
