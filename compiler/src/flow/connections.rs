@@ -2,7 +2,7 @@
 //! What each procedure needs and adds is inferred from the callees up; what it can count on, from the callers down.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::walk::{Analysis, walk};
 use super::{Plan, StatementId};
@@ -19,7 +19,7 @@ pub fn pair(a: ProcessId, b: ProcessId) -> Pair {
 
 /// Who knows whom at some point.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Known(Rc<BTreeSet<Pair>>);
+pub struct Known(Arc<BTreeSet<Pair>>);
 
 impl Known {
     /// Whoever knows a list knows each of its members.
@@ -35,7 +35,7 @@ impl Known {
 
     fn add(&mut self, a: ProcessId, b: ProcessId) {
         if !self.0.contains(&pair(a, b)) {
-            Rc::make_mut(&mut self.0).insert(pair(a, b));
+            Arc::make_mut(&mut self.0).insert(pair(a, b));
         }
     }
 
@@ -43,7 +43,7 @@ impl Known {
     fn complete(body: &Body) -> Known {
         let own = || (0..body.listed).map(ProcessId).filter(|process| body.processes[*process].kind != ProcessKind::Extern);
         let pairs = own().flat_map(|a| own().map(move |b| (a, b)));
-        Known(Rc::new(pairs.filter(|(a, b)| a < b || a == b && body.processes[*a].kind == ProcessKind::List).collect()))
+        Known(Arc::new(pairs.filter(|(a, b)| a < b || a == b && body.processes[*a].kind == ProcessKind::List).collect()))
     }
 }
 
@@ -188,7 +188,7 @@ impl<'t> Typing<'t> {
         summary.needs.iter().for_each(|((a, b), cause)| self.require(known, passed(*a), passed(*b), span, Some(*cause)));
         let possible = Known::complete(&self.program.bodies[call.body]);
         let provided = possible.pairs().filter(|(a, b)| known.knows(self.body, passed(*a), passed(*b))).collect();
-        self.calls.push((call.body, Known(Rc::new(provided))));
+        self.calls.push((call.body, Known(Arc::new(provided))));
         summary
             .adds
             .iter()
@@ -201,8 +201,8 @@ impl Analysis for Typing<'_> {
     type Facts = Known;
 
     fn meet(known: &mut Known, other: &Known) {
-        if !Rc::ptr_eq(&known.0, &other.0) && !known.0.is_subset(&other.0) {
-            known.0 = Rc::new(known.0.intersection(&other.0).copied().collect());
+        if !Arc::ptr_eq(&known.0, &other.0) && !known.0.is_subset(&other.0) {
+            known.0 = Arc::new(known.0.intersection(&other.0).copied().collect());
         }
     }
 
