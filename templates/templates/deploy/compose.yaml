@@ -16,6 +16,8 @@ services:
     environment:
       CHORGEN_TOKEN: "${CHORGEN_TOKEN:?set it to a secret that all roles share}"
       CHORGEN_API_TOKEN:
+      CHORGEN_LOG:
+      CHORGEN_OTLP:
       {%- if role.needs_store %}
       CHORGEN_STORE: "${CHORGEN_STORE:?the replicas of {{ role.folder }} need the URL of a PostgreSQL database}"
       {%- else if role.public %}
@@ -26,6 +28,7 @@ services:
       {%- endfor %}
       {%- for channel in role.channels %}
       CHORGEN_CHANNEL_{{ channel }}:
+      CHORGEN_BEARER_{{ channel }}:
       {%- endfor %}
     {%- if role.public && role.replicas == 1 %}
     ports: ["${PUBLISH_ADDRESS:-127.0.0.1}:{{ role.port }}:{{ role.port }}"]
