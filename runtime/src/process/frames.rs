@@ -159,7 +159,7 @@ impl Process {
         Ok(())
     }
 
-    /// The value, if this is the attempt that receives it.
+    /// The value, if it has arrived. Every later attempt gives it again (rule CRecv).
     pub async fn try_receive<T: DeserializeOwned>(
         &self,
         frame: &ReceiveEnd<T>,
@@ -167,8 +167,8 @@ impl Process {
         at: At,
     ) -> Run<Option<T>> {
         self.pause().await;
-        if frame.received() {
-            return Ok(None);
+        if let Some(payload) = frame.0.received.get() {
+            return decode(payload.clone(), at).map(Some);
         }
         let Some(payload) = self.await_attempt(&frame.0, within.unwrap_or_default(), at).await else { return Ok(None) };
         decode(frame.0.received.get_or_init(|| payload).clone(), at).map(Some)

@@ -38,12 +38,13 @@ impl Frame {
         self.delivered.borrow().is_some()
     }
 
-    /// One attempt to receive. Only the first that succeeds gives the value.
+    /// One attempt to receive. Once one has succeeded, every later one does, with the same value.
     pub fn receive(&self) -> Option<Value> {
         let payload = self.delivered.borrow().clone()?;
-        match (self.received.replace(true), payload) {
-            (false, Payload::Value(value)) => Some(value),
-            _ => None,
+        self.received.set(true);
+        match payload {
+            Payload::Value(value) => Some(value),
+            Payload::Label(_) => None,
         }
     }
 

@@ -7,7 +7,7 @@ use super::cluster::*;
 const LONG: Option<Duration> = Some(Duration::from_secs(60));
 
 #[tokio::test]
-async fn frames_pair_up_by_their_counters_and_are_received_once() {
+async fn frames_pair_up_by_their_counters_and_keep_their_first_value() {
     let b = role("B").routine(0, "sender", ANYONE, async |process: Process, root: Peer| {
         let (first, second) = (process.send_end::<i64>(&root), process.send_end(&root));
         assert!(!first.sent());
@@ -26,7 +26,7 @@ async fn frames_pair_up_by_their_counters_and_are_received_once() {
         assert!(second.received_label("yes") && !second.received_label("no"));
         Ok([process.try_receive(&first, None, AT).await?, process.try_receive(&first, LONG, AT).await?])
     });
-    assert_eq!(call.await, Ok([Some(1), None]));
+    assert_eq!(call.await, Ok([Some(1), Some(1)]));
     assert_nothing_stays(&[&a, &b]).await;
 }
 
