@@ -4,6 +4,7 @@ mod cases;
 mod explain;
 mod generate;
 mod generator;
+mod lossy;
 mod run;
 mod samples;
 mod support;
