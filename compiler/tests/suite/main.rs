@@ -8,3 +8,6 @@ mod lossy;
 mod run;
 mod samples;
 mod support;
+mod format;
+mod project;
+mod syntax;
