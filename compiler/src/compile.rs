@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use crate::check::{self, Checked, Health};
 use crate::diagnostic::Diagnostic;
+use crate::extract;
 use crate::flow::connections::{self, Connections};
 use crate::flow::{Plan, linearity};
 use crate::model::{BodyId, Index, Program};
@@ -33,7 +34,9 @@ pub struct Compilation {
 /// Each stage looks at the bodies that the earlier ones have left whole enough, so one run reports independent errors of
 /// every stage, and none that follows from another.
 pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
-    let Checked { mut program, index, mut diagnostics, health } = check::check(packages);
+    let (packages, unfused) = extract::fuse(packages);
+    let Checked { mut program, index, mut diagnostics, health } = check::check(&packages);
+    diagnostics.extend(unfused);
     let own: HashSet<FileId> = packages.iter().take(1).flat_map(|package| &package.files).map(|file| file.id).collect();
     let mut plan = Plan::of(&program, |body| own.contains(&program.bodies[body].span.file));
     plan.without(|body| health[body.0] == Health::Broken);

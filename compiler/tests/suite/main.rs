@@ -11,3 +11,4 @@ mod support;
 mod format;
 mod project;
 mod syntax;
+mod endpoints;

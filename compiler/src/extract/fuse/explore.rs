@@ -66,7 +66,7 @@ impl Fuser<'_> {
             Unnestable::Jump(span) => {
                 let message = "to get here, the fused choreography would have to leave two loops at once";
                 let help = "nest the loops in the same way in each endpoint, and end the inner one by a label of its own";
-                fault(Diagnostic::error(Kind::Composition, "tangled-loops", span, message).help(help))
+                fault(Diagnostic::error(Kind::Limit, "endpoints-too-large", span, message).help(help))
             }
         })
     }

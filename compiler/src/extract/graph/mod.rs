@@ -13,7 +13,7 @@ use crate::syntax::ast::{Statement, StatementKind};
 use std::rc::Rc;
 
 /// The most nodes in a graph that is built from others.
-pub const NODES: usize = 200_000;
+pub const NODES: usize = 50_000;
 
 #[derive(Clone, Default)]
 pub struct Graph {
