@@ -18,7 +18,8 @@ fn checked(source: &str) -> Project {
 /// The distinct results, or causes of failure, under some seeds.
 fn results(source: &str, entry: &str, input: &str, seeds: u64) -> BTreeSet<String> {
     let (project, compilation) = compile(source);
-    let projection = compilation.projection.unwrap_or_else(|| panic!("{source}\n{}", rendered(&compilation.diagnostics, &project.sources)));
+    let projection =
+        compilation.projection.unwrap_or_else(|| panic!("{source}\n{}", rendered(&compilation.diagnostics, &project.sources)));
     deep(|| {
         let simulation = Simulation::new(&compilation.program, &projection, entry, input, Options::default()).unwrap();
         (0..seeds).map(|seed| simulation.run(seed).result.unwrap_or_else(|problem| problem.detail)).collect()

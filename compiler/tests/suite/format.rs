@@ -10,7 +10,8 @@ pub fn formatted(source: &str) -> String {
     let once = |source: &str| {
         let project = Project::from_text("main.chor", source);
         let file = &project.packages[0].files[0];
-        let comments: Vec<String> = file.comments.iter().map(|comment| project.sources.text(*comment).trim_end().to_owned()).collect();
+        let comments: Vec<String> =
+            file.comments.iter().map(|comment| project.sources.text(*comment).trim_end().to_owned()).collect();
         (format::source(file, source).unwrap_or_else(|| panic!("not formatted:\n{source}")), comments, format::items(&file.items))
     };
     deep(|| {
@@ -97,7 +98,9 @@ fn a_comment_between_any_two_tokens_survives() {
             for line in bare.split_inclusive('\n').filter(|line| !line.trim_start().starts_with("//")) {
                 for c in line.chars() {
                     if !in_string && " \n(),;[]".contains(c) && random.u8(..20) == 0 {
-                        commented += random.choice([" /* a */ ", " // b\n", "\n\n// c\n", "\n/* d\n e */\n", " /* f */ /* g */\n"]).unwrap();
+                        commented += random
+                            .choice([" /* a */ ", " // b\n", "\n\n// c\n", "\n/* d\n e */\n", " /* f */ /* g */\n"])
+                            .unwrap();
                     }
                     in_string ^= c == '"' && !commented.ends_with('\\');
                     commented.push(c);

@@ -169,7 +169,9 @@ fn a_shared_dependency_is_loaded_once_and_a_cycle_is_named() {
 
 #[test]
 fn the_standard_library_is_loaded_only_when_it_is_used() {
-    let names = |source| Project::from_text("main.chor", source).packages.into_iter().skip(1).map(|package| package.name).collect::<Vec<_>>();
+    let names = |source| {
+        Project::from_text("main.chor", source).packages.into_iter().skip(1).map(|package| package.name).collect::<Vec<_>>()
+    };
     assert_eq!(names("use std::lossy::anything;"), ["std::lossy"]);
     assert!(names("role A {}").is_empty());
 }
@@ -179,7 +181,8 @@ fn a_git_dependency_is_read_at_its_revision_and_then_from_the_cache() {
     let folder = Folder::with(&[("upstream/lib/chorgen.toml", MANIFEST), ("src/main.chor", "use lib::First;")]);
     let git = |arguments: &str| {
         let identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"];
-        let output = Command::new("git").args(identity).args(arguments.split(' ')).current_dir(folder.path("upstream")).output().unwrap();
+        let output =
+            Command::new("git").args(identity).args(arguments.split(' ')).current_dir(folder.path("upstream")).output().unwrap();
         assert!(output.status.success(), "{output:?}");
         String::from_utf8(output.stdout).unwrap().trim().to_owned()
     };
@@ -190,7 +193,10 @@ fn a_git_dependency_is_read_at_its_revision_and_then_from_the_cache() {
         git("rev-parse HEAD")
     };
     let check = |rev: &str| {
-        folder.write("chorgen.toml", format!("{MANIFEST}[dependencies]\nlib = {{ git = \"upstream\", rev = \"{rev}\", path = \"lib\" }}"));
+        folder.write(
+            "chorgen.toml",
+            format!("{MANIFEST}[dependencies]\nlib = {{ git = \"upstream\", rev = \"{rev}\", path = \"lib\" }}"),
+        );
         folder.chorgen(&["check"])
     };
     git("init -b trunk");
@@ -213,7 +219,8 @@ fn check_prints_json_lines_and_has_the_designed_exit_statuses() {
     assert_eq!(json!(found), json!(["syntax", "stray-character", "error", "bad.chor", 2, 16]));
     assert!(line["message"].is_string() && line["help"].is_string() && run.stderr.is_empty());
     assert!(!folder.chorgen(&["check", "bad.chor"]).stderr.contains('\x1b'), "a pipe gets no colours");
-    let lines: [&[&str]; 6] = [&["check", "good.chor"], &["check", "bad.chor"], &["check", "absent"], &["check"], &["chek"], &["explain", "x"]];
+    let lines: [&[&str]; 6] =
+        [&["check", "good.chor"], &["check", "bad.chor"], &["check", "absent"], &["check"], &["chek"], &["explain", "x"]];
     assert_eq!(lines.map(|line| folder.chorgen(line).status.unwrap()), [0, 1, 1, 1, 2, 2]);
 }
 

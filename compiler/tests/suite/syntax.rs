@@ -61,7 +61,9 @@ fn a_keyword_is_a_name_wherever_it_cannot_begin_its_construct() {
 #[test]
 fn numbers_and_angle_brackets_split_where_the_grammar_needs_it() {
     assert!(matches!(value("t.0.1"), ExprKind::Element(inner, 1) if matches!(inner.kind, ExprKind::Element(_, 0))));
-    assert!(matches!(statement("p.1.5 -> q.x;"), StatementKind::Send { from, .. } if format::expr(from.value.as_ref().unwrap()) == "1.5"));
+    assert!(
+        matches!(statement("p.1.5 -> q.x;"), StatementKind::Send { from, .. } if format::expr(from.value.as_ref().unwrap()) == "1.5")
+    );
     assert_eq!(kind("p.7 -> q.x;"), "Send");
     assert_eq!(kind("p.x: List<List<Int>>= [];"), "Assign");
     assert!(matches!(value("1_000ms"), ExprKind::Literal(Literal::Duration(1000))));
@@ -70,7 +72,9 @@ fn numbers_and_angle_brackets_split_where_the_grammar_needs_it() {
 
 #[test]
 fn strings_have_the_escapes_of_rust() {
-    let ExprKind::Literal(Literal::String(text)) = value("\"a\\n\\t\\\"\\\\\\x41\\u{1F600}\\\n    b\"") else { panic!("not a string") };
+    let ExprKind::Literal(Literal::String(text)) = value("\"a\\n\\t\\\"\\\\\\x41\\u{1F600}\\\n    b\"") else {
+        panic!("not a string")
+    };
     assert_eq!(text, "a\n\t\"\\A😀b");
     for wrong in [r"\q", r"\x80", r"\xé", r"\u{D800}", r"\u{+41}", r"\u41"] {
         assert_eq!(errors(&format!("const A: String = \"{wrong}\";")), "invalid-escape@1", "{wrong}");
@@ -82,7 +86,9 @@ fn an_assignment_that_cannot_be_an_expression_is_a_call() {
     assert_eq!(kind("p.x = f(p, p.(n + 1));"), "Call");
     assert_eq!(kind("p.x = f(p, p.1.05);"), "Call");
     assert_eq!(kind("p.x = f(p) with { h => {} }"), "Call");
-    let StatementKind::Assign { value, .. } = statement("p.x = f(q, p.xs[0].id, p.1.5, tail(ws));") else { panic!("not an assignment") };
+    let StatementKind::Assign { value, .. } = statement("p.x = f(q, p.xs[0].id, p.1.5, tail(ws));") else {
+        panic!("not an assignment")
+    };
     let call = chorgen::syntax::ast::Statement { span: value.span, kind: StatementKind::TailCall(value.as_call().unwrap()) };
     assert_eq!(format::statement(&call), "return f(q, p.xs[0].id, p.1.5, tail(ws));");
 }

@@ -6,6 +6,7 @@ use super::network::{Network, State, Status, accepts};
 use super::schedule::IN_FLIGHT;
 use super::{Fault, fault};
 use crate::diagnostic::{Diagnostic, Kind};
+use crate::extract::direct::DIRECT;
 use crate::extract::graph::{Form, Node};
 use crate::format;
 use crate::source::Span;
@@ -19,9 +20,13 @@ const TRACE_STEPS: usize = 30;
 /// A sender and its statement, and a receiver and its statement.
 type Clash<'a> = (usize, &'a Statement, usize, &'a Statement);
 
-/// The statement's first line, without a block.
+/// The statement's first line, without a block or the mark that fusing puts on direct messages.
 fn headline(statement: &Statement) -> String {
-    let text = format::statement(statement);
+    let mut statement = statement.clone();
+    if let S::Send { session, .. } | S::Select { session, .. } | S::Branch { session, .. } = &mut statement.kind {
+        session.take_if(|session| session.text == DIRECT);
+    }
+    let text = format::statement(&statement);
     text.lines().next().unwrap_or("").trim_end_matches([' ', '{', '}', ';']).trim_end_matches(" {} else").to_owned()
 }
 
