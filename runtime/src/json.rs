@@ -71,6 +71,46 @@ fn describe(path: String, error: &serde_json::Error) -> Invalid {
     Invalid::new(excerpt(&field), excerpt(&reason))
 }
 
+/// JSON has one kind of number, so `5.0` and `1e3` are integers, although serde reads them as floats. If `read` refuses
+/// the text, it gets a second try with such numbers spelt as integers.
+pub(crate) fn respelling<T>(text: &[u8], read: impl Fn(&[u8]) -> Result<T, Invalid>) -> Result<T, Invalid> {
+    read(text).or_else(|invalid| match respell(text) {
+        respelt if respelt == text => Err(invalid),
+        respelt => read(&respelt),
+    })
+}
+
+#[cold]
+fn respell(mut text: &[u8]) -> Vec<u8> {
+    let mut respelt = Vec::with_capacity(text.len());
+    while let Some(&first) = text.first() {
+        let length = match first {
+            b'"' | b'-' | b'0'..=b'9' => {
+                let mut values = serde_json::Deserializer::from_slice(text).into_iter::<serde::de::IgnoredAny>();
+                if matches!(values.next(), Some(Ok(_))) { values.byte_offset() } else { text.len() }
+            }
+            _ => 1,
+        };
+        let (token, rest) = text.split_at(length);
+        match str::from_utf8(token).ok().and_then(whole) {
+            Some(number) => respelt.extend(number.to_string().bytes()),
+            None => respelt.extend(token),
+        }
+        text = rest;
+    }
+    respelt
+}
+
+fn whole(token: &str) -> Option<i64> {
+    match token.split_once('.') {
+        Some((digits, zeros)) if zeros.bytes().all(|byte| byte == b'0') => digits.parse().ok(),
+        _ if token.contains(['e', 'E']) => {
+            token.parse().ok().filter(|x: &f64| x.fract() == 0.0 && x.abs() < i64::MAX as f64).map(|x| x as i64)
+        }
+        _ => None,
+    }
+}
+
 /// Shortens text from outside, so that an error never repeats a whole body.
 pub(crate) fn excerpt(text: &str) -> String {
     const KEPT: usize = 150;
@@ -136,6 +176,16 @@ mod tests {
     fn an_error_does_not_repeat_a_long_value() {
         let text = format!(r#"{{"items": "{}"}}"#, "é".repeat(10_000));
         assert!(parse::<Order>(text.as_bytes()).unwrap_err().reason.len() < 1000);
+    }
+
+    #[test]
+    fn a_whole_number_is_an_integer_however_it_is_spelt() {
+        let read = |text: &str| respelling(text.as_bytes(), |text| parse::<(Vec<i64>, String, f64)>(text)).ok();
+        let found = read(r#"[[5.0, -0.00, 1.5e3, 9007199254740993.0], "\" 1.0", 2.5]"#);
+        assert_eq!(found, Some((vec![5, 0, 1500, 9007199254740993], "\" 1.0".into(), 2.5)));
+        for wrong in ["5.5", "1e-1", "1e19", "5.", "05.0"] {
+            assert_eq!(read(&format!(r#"[[{wrong}], "", 0]"#)), None, "{wrong}");
+        }
     }
 
     #[test]

@@ -11,7 +11,7 @@ pub(super) type Lines = BTreeMap<String, BTreeMap<String, String>>;
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Opening {
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "not_null")]
     pub fingerprint: Option<String>,
     /// The parties that the requester plays.
     #[serde(rename = "as")]
@@ -19,11 +19,16 @@ pub(super) struct Opening {
     /// The parties that no one serves yet. If it is empty, all but the requester's.
     pub wanted: Vec<String>,
     /// The session, if another project has begun it.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "not_null")]
     pub session: Option<String>,
     /// What those projects offer.
     #[serde(skip_serializing_if = "Lines::is_empty")]
     pub lines: Lines,
+}
+
+/// A `null` fingerprint is more likely a client's mistake than a wish to go unchecked.
+fn not_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    String::deserialize(deserializer).map(Some)
 }
 
 #[derive(Serialize, Deserialize)]

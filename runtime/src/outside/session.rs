@@ -6,7 +6,7 @@ use super::monitor::Monitor;
 use crate::answer::Problem;
 use crate::description::{Edge, Party, Payload, Protocol};
 use crate::internal::{At, Failure, Line};
-use crate::json::{Invalid, excerpt};
+use crate::json::{Invalid, excerpt, respelling};
 use crate::settings::Limits;
 use crate::state::lock;
 use bytes::Bytes;
@@ -290,7 +290,10 @@ fn value(edge: &Edge, message: &Message<'_>, directory: &Directory) -> Result<Op
     match edge.payload {
         Payload::Label if message.value.is_none() => return Ok(None),
         Payload::Label => return Err(Invalid::new("value", format!("`{}` is a label, and has no value", edge.name)).into()),
-        Payload::Value(check) => check(text).map_err(|invalid| invalid.inside("value"))?,
+        Payload::Value(check) => {
+            let checked = respelling(text, |text| check(text).map(|()| Some(Bytes::copy_from_slice(text))));
+            return Ok(checked.map_err(|invalid| invalid.inside("value"))?);
+        }
         Payload::Party(protocol, party) => drop(directory.delegation(protocol, party, text)?),
     }
     Ok(Some(Bytes::copy_from_slice(text)))

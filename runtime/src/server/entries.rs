@@ -5,7 +5,7 @@ use crate::answer::{Answer, Problem};
 use crate::internal::{Fault, Node, Process, Root, Run, Running};
 use crate::observe::trace;
 use crate::outside::Acceptor;
-use crate::request;
+use crate::{json, request};
 use bytes::Bytes;
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue};
@@ -32,7 +32,7 @@ impl Entry {
     {
         let code = Arc::new(code);
         let start = move |node: &Node, root: Root, body: &[u8]| {
-            let (arguments, name, code) = (request::object(body)?, root.name, code.clone());
+            let (arguments, name, code) = (json::respelling(body, |body| request::object(body))?, root.name, code.clone());
             let unwritable = move |error| Fault::new(name, format!("the result has no JSON form: {error}"));
             let as_json = move |result: Run<T>| serde_json::to_vec(&result?).map_err(unwritable);
             let running = node.start(root, move |process| futures_util::FutureExt::map(code(process, arguments), as_json));

@@ -7,6 +7,7 @@ use tokio::io::AsyncWriteExt;
 async fn an_entry_answers_with_its_result_or_with_the_failure() {
     let (system, url) = shop::open(&[]).await;
     assert_eq!(system.call("double", json!({"n": 21})).await.unwrap(), 42);
+    assert_eq!(system.call("double", json!({"n": 21.0})).await.unwrap(), 42);
     let failed = post(&format!("{url}/double"), json!({"n": i64::MAX})).await;
     assert_eq!((failed.status, failed.header("content-type")), (500, "application/problem+json"));
     assert_eq!(

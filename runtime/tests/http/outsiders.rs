@@ -92,6 +92,7 @@ async fn another_protocol_or_party_is_refused_at_the_start() {
     {
         assert_eq!(post(&channel, opening).await.status, 409);
     }
+    assert_eq!(post(&channel, json!({"fingerprint": null})).await.json["field"], "fingerprint");
     assert_eq!(metric(&system.url("Seller"), "instances_started_total").await, 0);
 }
 
