@@ -1,16 +1,17 @@
 //! The compiler's integration tests, as one binary with a module for each topic.
 
 mod cases;
+mod endpoints;
 mod evidence;
 mod explain;
+mod format;
 mod generate;
 mod generator;
 mod lossy;
+mod open_systems;
+mod project;
 mod run;
 mod samples;
 mod simulator;
 mod support;
-mod format;
-mod project;
 mod syntax;
-mod endpoints;
