@@ -54,7 +54,7 @@ def stack(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Stack]:
     scratch = tmp_path_factory.mktemp("compose")
     run(CHORGEN, "new", NAME, cwd=scratch)
     stack = Stack(scratch / NAME, free_ports(1)[0], secrets.token_hex(16))
-    replace(stack.project / "chorgen.toml", "port = 7100", f"port = {stack.port}\n\n[roles.Inventory]\nreplicas = 2")
+    replace(stack.project / "chorgen.toml", "[deploy]", f"[roles]\nStorefront.port = {stack.port}\nInventory.replicas = 2\n[deploy]")
     # Each replica logs its orders, and takes long enough that some are always under way.
     replace(stack.project / "src/main.chor", "-> stock.order;", "-> stock.order;\nstock.print(order.0);\nstock.sleep(100ms);")
     run(CHORGEN, "generate", stack.project)
