@@ -6,6 +6,7 @@ use crate::check::{self, Checked, Health};
 use crate::diagnostic::Diagnostic;
 use crate::extract;
 use crate::flow::connections::{self, Connections};
+use crate::flow::delivery::{self, Delivery};
 use crate::flow::{Plan, linearity};
 use crate::model::{BodyId, Index, Program};
 use crate::projection::endpoint::Projection;
@@ -23,6 +24,8 @@ pub struct Compilation {
     pub program: Program,
     pub index: Index,
     pub connections: Connections,
+    /// For each of the project's own frames.
+    pub deliveries: Vec<Delivery>,
     /// It is there if there is no error.
     pub projection: Option<Projection>,
     /// In the order of the source, and each once.
@@ -42,6 +45,9 @@ pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
     plan.without(|body| health[body.0] == Health::Broken);
 
     diagnostics.extend(linearity::check(&program, &plan));
+    let mut deliveries = delivery::analyse(&program, &plan);
+    deliveries.retain(|delivery| own.contains(&delivery.span.file));
+    diagnostics.extend(deliveries.iter().filter_map(Delivery::warning));
     let (mut connections, strangers) = connections::infer(&program, &plan);
     let unconnected: HashSet<BodyId> = strangers.iter().map(|(body, _)| *body).collect();
     diagnostics.extend(strangers.into_iter().map(|(_, error)| error));
@@ -64,5 +70,5 @@ pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
         seen.insert((diagnostic.span, diagnostic.code, detail))
     });
     diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
-    Compilation { program, index, connections, projection, diagnostics }
+    Compilation { program, index, connections, deliveries, projection, diagnostics }
 }

@@ -12,7 +12,7 @@ use crate::source::Span;
 pub struct Channels {
     /// The first start on each channel: the role of each party that is `new`.
     shapes: HashMap<ChannelId, (Vec<Option<RoleId>>, Span)>,
-    served: HashMap<(ChannelId, Party), Span>,
+    served: indexmap::IndexMap<(ChannelId, Party), Span>,
     requested: Vec<(ChannelId, Party, Span)>,
 }
 
@@ -34,11 +34,7 @@ impl Channels {
 
     pub fn serve(&mut self, data: &mut Data, channel: ChannelId, party: Party, span: Span) {
         if let Some(earlier) = self.served.insert((channel, party), span) {
-            let name = &data.program.channels[channel].name;
-            let message = format!("{} is served twice on `{name}`", party_name(data, channel, party));
-            let error =
-                Diagnostic::error(Kind::Composition, "served-twice", span, message).label(earlier, "it is also served here");
-            data.diagnostics.push(error.help("keep one `accept` for this party, or give the other its own channel"));
+            data.diagnostics.push(served_twice(data, channel, party, span, earlier));
         }
     }
 
@@ -47,6 +43,13 @@ impl Channels {
     }
 
     pub fn finish(&self, data: &mut Data) {
+        for (&(channel, party), &served) in &self.served {
+            if let Some((shape, span)) = self.shapes.get(&channel)
+                && shape.get(party).is_some_and(Option::is_some)
+            {
+                data.diagnostics.push(served_twice(data, channel, party, served, *span));
+            }
+        }
         for &(channel, party, span) in &self.requested {
             if let Some(served) = self.served.get(&(channel, party)) {
                 let message =
@@ -62,4 +65,11 @@ impl Channels {
 fn party_name(data: &Data, channel: ChannelId, party: Party) -> String {
     let parties = &data.program.protocols[data.program.channels[channel].protocol].parties;
     parties.get(party).map_or_else(|| "a party".into(), |name| format!("`{name}`"))
+}
+
+fn served_twice(data: &Data, channel: ChannelId, party: Party, span: Span, other: Span) -> Diagnostic {
+    let message = format!("{} is served twice on `{}`", party_name(data, channel, party), data.program.channels[channel].name);
+    Diagnostic::error(Kind::Composition, "served-twice", span, message)
+        .label(other, "it is also served here")
+        .help("keep one service for this party, or give the other its own channel")
 }

@@ -40,6 +40,11 @@ pub fn process_twice(name: &str, span: Span, help: &str) -> Diagnostic {
     Diagnostic::error(Kind::Type, "process-twice", span, format!("`{name}` stands twice here")).help(help)
 }
 
+pub fn two_parties(name: &Name) -> Diagnostic {
+    Diagnostic::error(Kind::Protocol, "party-twice", name.span, format!("`{}` would play two parties", name.text))
+        .help("a process plays one party of a session")
+}
+
 /// `1 party`, `2 parties`
 pub fn count(number: usize, one: &str, many: &str) -> String {
     format!("{number} {}", if number == 1 { one } else { many })

@@ -138,7 +138,7 @@ impl<'a> Signature<'a> {
         for name in names {
             let member = self.position(data, name)?;
             if members.contains(&member) {
-                data.diagnostics.push(errors::process_twice(&name.text, name.span, "a process plays one party of a session"));
+                data.diagnostics.push(errors::two_parties(name));
             } else if self.processes[member].1 == ProcessKind::List {
                 let error = Diagnostic::error(Kind::Type, "bad-signature", name.span, "a list cannot play a party of a session");
                 data.diagnostics.push(error.help("start a session with each member, inside a `for` over the list"));

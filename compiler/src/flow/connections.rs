@@ -78,7 +78,7 @@ pub fn infer(program: &Program, plan: &Plan) -> (Connections, Vec<(BodyId, Diagn
             let body = &program.bodies[id];
             let start = if body.kind == BodyKind::Entry { Known::complete(body) } else { Known::default() };
             let mut typing = Typing::new(program, body, &connections.summaries);
-            let returned = walk(&mut typing, &body.block, start).unwrap_or_else(|| Known::complete(body));
+            let returned = walk(&mut typing, &body.block.statements, start).unwrap_or_else(|| Known::complete(body));
             let Typing { needs, errors: found, .. } = typing;
             errors.insert(id, found);
             let summary = Summary { needs, adds: returned.pairs().filter(|(_, second)| second.0 < body.listed).collect() };
@@ -97,7 +97,7 @@ impl Connections {
             let mut waiting: Vec<BodyId> = group.iter().copied().filter(|id| self.available.contains_key(id)).collect();
             while let Some(id) = waiting.pop() {
                 let mut typing = Typing::new(program, &program.bodies[id], &self.summaries);
-                walk(&mut typing, &program.bodies[id].block, self.available[&id].clone());
+                walk(&mut typing, &program.bodies[id].block.statements, self.available[&id].clone());
                 self.before.extend(typing.before);
                 for (callee, mut provided) in typing.calls {
                     let earlier = self.available.get(&callee).cloned();

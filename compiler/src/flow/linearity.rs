@@ -87,7 +87,7 @@ impl Races<'_> {
         let context = (body, marks.start.is_some(), marks.marked.clone());
         if self.visited.insert(context.clone()) {
             let caller = std::mem::replace(&mut self.body, body);
-            let mut end = walk(self, &self.program.bodies[body].block, marks);
+            let mut end = walk(self, &self.program.bodies[body].block.statements, marks);
             self.body = caller;
             let earlier = self.ends.get(&context).cloned().flatten();
             if let (Some(end), Some(earlier)) = (&mut end, &earlier) {

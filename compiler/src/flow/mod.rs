@@ -1,6 +1,7 @@
 //! Analyses that follow a checked choreography along its paths and through its calls.
 
 pub mod connections;
+pub mod delivery;
 pub mod linearity;
 mod plan;
 mod walk;

@@ -23,15 +23,22 @@ pub trait Analysis {
     /// The statement's own effect, before any of its blocks. `None` if nothing follows it.
     fn apply(&mut self, statement: &Statement, facts: Self::Facts) -> Option<Self::Facts>;
 
+    /// What is known on the way into a branch. A loop's branches are its body and its end.
+    fn assume(&mut self, _statement: &Statement, _branch: usize, _facts: &mut Self::Facts) {}
+
+    /// Sees what holds at a loop's head, at the end of each round, and after the loop.
+    fn looped(&mut self, _head: &Self::Facts, _round: &Self::Facts, _after: &Self::Facts) {}
+
     /// Runs after a `for` over processes that no `break` leaves, with what holds at the end of every round.
     fn after_all_rounds(&mut self, _statement: &Statement, _round: &Self::Facts, _facts: &mut Self::Facts) {}
 }
 
-/// What holds wherever the body returns.
-pub fn walk<A: Analysis>(analysis: &mut A, block: &Block, facts: A::Facts) -> Option<A::Facts> {
+/// What holds on every way out of `statements`.
+pub fn walk<A: Analysis>(analysis: &mut A, statements: &[Statement], facts: A::Facts) -> Option<A::Facts> {
     let mut walk = Walk { analysis, heads: HashMap::new(), breaks: None, repeats: None, returns: None };
-    walk.block(block, facts);
-    walk.returns
+    let mut end = statements.iter().try_fold(facts, |facts, statement| walk.statement(statement, facts));
+    [walk.breaks, walk.repeats, walk.returns].into_iter().for_each(|jump| meet::<A>(&mut end, jump));
+    end
 }
 
 struct Walk<'w, A: Analysis> {
@@ -54,6 +61,11 @@ fn meet<A: Analysis>(into: &mut Option<A::Facts>, other: Option<A::Facts>) {
 impl<A: Analysis> Walk<'_, A> {
     fn block(&mut self, block: &Block, facts: A::Facts) -> Option<A::Facts> {
         block.statements.iter().try_fold(facts, |facts, statement| self.statement(statement, facts))
+    }
+
+    fn branch(&mut self, statement: &Statement, branch: usize, block: &Block, mut facts: A::Facts) -> Option<A::Facts> {
+        self.analysis.assume(statement, branch, &mut facts);
+        self.block(block, facts)
     }
 
     fn statement(&mut self, statement: &Statement, facts: A::Facts) -> Option<A::Facts> {
@@ -81,8 +93,8 @@ impl<A: Analysis> Walk<'_, A> {
         let optional =
             matches!(statement.kind, StatementKind::Send { .. } | StatementKind::Input { .. } | StatementKind::Hole(_));
         let mut after = optional.then(|| facts.clone());
-        for block in blocks {
-            let end = self.block(block, facts.clone());
+        for (branch, block) in blocks.into_iter().enumerate() {
+            let end = self.branch(statement, branch, block, facts.clone());
             meet::<A>(&mut after, end);
         }
         after
@@ -94,7 +106,7 @@ impl<A: Analysis> Walk<'_, A> {
             A::meet(&mut head, earlier);
         }
         loop {
-            let end = self.analysis.apply(statement, head.clone()).and_then(|facts| self.block(body, facts));
+            let end = self.analysis.apply(statement, head.clone()).and_then(|facts| self.branch(statement, 0, body, facts));
             meet::<A>(&mut self.repeats, end);
             let mut next = head.clone();
             self.repeats.iter().for_each(|repeat| A::meet(&mut next, repeat));
@@ -105,10 +117,15 @@ impl<A: Analysis> Walk<'_, A> {
         }
         self.heads.insert(StatementId::of(statement), head.clone());
         let (mut after, repeats) = (std::mem::replace(&mut self.breaks, outer.0), std::mem::replace(&mut self.repeats, outer.1));
+        let mut end = head.clone();
+        self.analysis.assume(statement, 1, &mut end);
         if let (None, Some(round), StatementKind::ForProcesses { .. }) = (&after, &repeats, &statement.kind) {
-            self.analysis.after_all_rounds(statement, round, &mut head);
+            self.analysis.after_all_rounds(statement, round, &mut end);
         }
-        meet::<A>(&mut after, Some(head).filter(|_| !matches!(statement.kind, StatementKind::Loop(_))));
+        meet::<A>(&mut after, Some(end).filter(|_| !matches!(statement.kind, StatementKind::Loop(_))));
+        if let (Some(round), Some(after)) = (&repeats, after.as_ref().or(self.returns.as_ref())) {
+            self.analysis.looped(&head, round, after);
+        }
         after
     }
 }

@@ -78,11 +78,7 @@ impl Walker<'_, '_> {
         let (mut shapes, mut variables) = (Vec::new(), Vec::new());
         for (position, server) in servers.iter().enumerate() {
             if processes[..=position].iter().any(|earlier| earlier.id() == server.id()) {
-                return self.refuse(errors::process_twice(
-                    &server.name.text,
-                    server.name.span,
-                    "a process plays one party of a session",
-                ));
+                return self.refuse(errors::two_parties(server.name));
             }
             self.retire(*server, span)?;
             let named = self.names.variables.get(&server.id()).into_iter().flatten();

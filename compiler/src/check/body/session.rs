@@ -107,7 +107,7 @@ impl Walker<'_, '_> {
         }
         let (session, program) = (&self.state.sessions[position], &mut self.checker.data.program);
         Some(*self.lines.entry((session.id, process, own, other)).or_insert_with(|| {
-            let name = format!("{}_{}", session.name, program.protocols[session.protocol].parties[other].to_lowercase());
+            let name = format!("{}_{}", session.name, program.protocols[session.protocol].parties[other]);
             program.add_variable(name, Type::Handle(Handle::Line), session.span)
         }))
     }

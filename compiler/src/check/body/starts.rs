@@ -61,11 +61,7 @@ impl Walker<'_, '_> {
         for (party, member) in written.iter().enumerate() {
             let (process, kind) = self.member(member, party, &way)?;
             if members.iter().any(|earlier| earlier.process == process) {
-                return self.refuse(errors::process_twice(
-                    &member.name.text,
-                    member.name.span,
-                    "a process plays one party of a session",
-                ));
+                return self.refuse(errors::two_parties(&member.name));
             }
             members.push(Member { process, kind, lines: Vec::new() });
         }
