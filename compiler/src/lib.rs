@@ -3,7 +3,9 @@
 pub mod check;
 pub mod cli;
 pub mod compile;
+pub mod compose;
 pub mod diagnostic;
+pub mod diagram;
 pub mod emit;
 pub mod flow;
 pub mod launch;

@@ -3,6 +3,8 @@
 mod build;
 mod check;
 mod completions;
+mod compose;
+mod diagram;
 mod explain;
 mod generate;
 mod new;
@@ -38,6 +40,10 @@ enum Command {
     Project(project::Arguments),
     /// Print the program with its endpoints fused into entries
     Extract(extract::Arguments),
+    /// Check that separate projects fit on their channels
+    Compose(compose::Arguments),
+    /// Draw the project's roles, an entry, a protocol or a party
+    Diagram(diagram::Arguments),
     /// Put the sources into the canonical layout
     Fmt(fmt::Arguments),
     /// Explain a diagnostic's code, with a wrong and a right program
@@ -59,6 +65,8 @@ impl Command {
             Command::Sim(arguments) => sim::run(arguments),
             Command::Project(arguments) => project::run(arguments),
             Command::Extract(arguments) => extract::run(arguments),
+            Command::Compose(arguments) => compose::run(arguments),
+            Command::Diagram(arguments) => diagram::run(arguments),
             Command::Fmt(arguments) => fmt::run(arguments),
             Command::Explain(arguments) => explain::run(arguments),
             Command::Schema => schema::run(),

@@ -1,5 +1,6 @@
 //! `chorgen sim`
 
+use super::diagram::Format;
 use super::report::{self, Checked};
 use super::{Failure, Outcome, output};
 use crate::sim::{EventKind, Options, Simulation, Trace};
@@ -33,6 +34,9 @@ pub struct Arguments {
     /// Print every message on standard error
     #[arg(long)]
     trace: bool,
+    /// Draw the last run into this file: as SVG if its name ends in .svg, and else in Mermaid
+    #[arg(long, value_name = "FILE")]
+    diagram: Option<PathBuf>,
     /// Give up on a run after this many steps
     #[arg(long, value_name = "N", default_value_t = Options::default().max_steps)]
     max_steps: u64,
@@ -47,12 +51,16 @@ fn stub(text: &str) -> Result<(String, String), &'static str> {
     Ok((function.trim().to_owned(), json.to_owned()))
 }
 
-pub fn run(Arguments { path, call, input, seed, runs, loss, stubs, trace, max_steps }: Arguments) -> Outcome {
+pub fn run(Arguments { path, call, input, seed, runs, loss, stubs, trace, diagram, max_steps }: Arguments) -> Outcome {
     let Checked { project, program, projection } = report::checked(path.as_deref())?;
-    let simulation = Simulation::new(&program, &projection, &call, &input, Options { loss, stubs, trace, max_steps })?;
+    let simulation = Simulation::new(&program, &projection, &call, &input, Options { loss, stubs, trace: trace || diagram.is_some(), max_steps })?;
     let mut results = HashSet::new();
-    for seed in (0..runs).map(|run| seed.wrapping_add(run)) {
+    for (seed, is_last) in (0..runs).map(|run| (seed.wrapping_add(run), run + 1 == runs)) {
         let run = simulation.run(seed);
+        if let Some(file) = diagram.as_ref().filter(|_| is_last || run.result.is_err()) {
+            let format = if file.extension().is_some_and(|ending| ending == "svg") { Format::Svg } else { Format::Mermaid };
+            std::fs::write(file, format.draw(&crate::diagram::of_trace(&run.trace))).map_err(|error| format!("cannot write {}: {error}", file.display()))?;
+        }
         if trace && runs > 1 {
             output::note(format_args!("seed {seed}"));
         }

@@ -12,7 +12,7 @@ mod outline;
 mod plan;
 mod print;
 mod role;
-mod shape;
+pub(crate) mod shape;
 mod tidy;
 mod types;
 mod uses;

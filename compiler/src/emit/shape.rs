@@ -21,6 +21,10 @@ pub fn of_protocol(program: &Program, protocol: ProtocolId) -> u64 {
     fingerprint(program, Part::Protocol(protocol), true)
 }
 
+pub fn of_json_type(program: &Program, ty: &Type) -> u64 {
+    fingerprint(program, Part::Type(ty), true)
+}
+
 /// What two ends of a link must agree on.
 pub fn of_type(program: &Program, ty: &Type) -> u64 {
     fingerprint(program, Part::Type(ty), false)

@@ -60,6 +60,10 @@ impl Walker<'_, '_> {
             let error = Diagnostic::error(Kind::Ownership, "process-is-server", here.name.span, message);
             return self.refuse(error.help("spawn a process to be the server"));
         }
+        if let Some(held) = self.state.handles.iter().find(|held| held.holder == here.id() && held.spent.is_none()) {
+            let message = format!("`{}` becomes a server while it holds the server `{}`", here.name.text, held.name);
+            return self.refuse(leak(held, here.name.span, message));
+        }
         self.state.serving.push((here.id(), span));
         Some(())
     }
