@@ -10,7 +10,7 @@ use super::channels::Channels;
 use super::data::Data;
 use super::effects::Effects;
 use super::inference::Inference;
-use super::instance::{Exposure, Instance, size};
+use super::instance::{Exposure, Instance};
 use super::signature::{Parameter, Signature};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Body, BodyId, BodyKind, Index, ProcessKind, Program, ProtocolId, StatementKind, Type};
@@ -19,7 +19,6 @@ use crate::syntax::ast;
 
 /// These stop a procedure that calls itself with ever larger types or fillings.
 const MOST_INSTANCES: usize = 5_000;
-const LARGEST_TYPE: usize = 1_000;
 const MOST_NESTED_FILLINGS: usize = 32;
 
 pub struct Checked {
@@ -123,13 +122,12 @@ impl<'a> Checker<'a> {
     }
 
     /// The body for this way of calling a procedure. It is checked later.
-    pub fn instantiate(&mut self, mut instance: Instance, span: Span) -> Option<BodyId> {
+    pub fn instantiate(&mut self, instance: Instance, span: Span) -> Option<BodyId> {
         if let Some(position) = self.instances.get_index_of(&instance) {
             return Some(BodyId(self.roots + position));
         }
         let made = &mut self.instances_of[instance.procedure];
-        let deep = instance.fillings.len() > MOST_NESTED_FILLINGS || instance.types_mut().any(|ty| size(ty) > LARGEST_TYPE);
-        if *made < MOST_INSTANCES && !deep {
+        if *made < MOST_INSTANCES && instance.fillings.len() <= MOST_NESTED_FILLINGS {
             *made += 1;
             return Some(BodyId(self.roots + self.instances.insert_full(instance).0));
         }

@@ -1,7 +1,7 @@
 //! The ways in which a procedure is called. Its body is checked, and later projected, once for each.
 
 use super::data::Generics;
-use crate::model::{Handle, RoleId, Type};
+use crate::model::{RoleId, Type};
 use crate::source::Span;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -75,16 +75,5 @@ impl Instance {
             filling.generics.iter_mut().map(|(_, ty)| ty).chain(filling.captured.iter_mut().map(|captured| &mut captured.ty))
         });
         self.types.iter_mut().chain(servers).chain(fillings)
-    }
-}
-
-/// The number of names in a type.
-pub fn size(ty: &Type) -> usize {
-    1 + match ty {
-        Type::Tuple(elements) => elements.iter().map(size).sum(),
-        Type::List(inner) | Type::Option(inner) => size(inner),
-        Type::Map(first, second) | Type::Result(first, second) => size(first) + size(second),
-        Type::Handle(Handle::Frame(end) | Handle::Frames(end)) => end.payload.as_deref().map_or(0, size),
-        _ => 0,
     }
 }

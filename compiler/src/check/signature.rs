@@ -33,6 +33,7 @@ impl<'a> Signature<'a> {
         let positions: Vec<_> =
             source.parameters.iter().map(|parameter| signature.process(data, parameter, &mut sound)).collect();
         if signature.processes.len() > MOST_PARTIES {
+            data.diagnostics.truncate(errors_before);
             data.diagnostics.push(too_many_processes(source.name.span));
             return None;
         }

@@ -21,15 +21,23 @@ pub fn run(Arguments { paths, format }: Arguments) -> Outcome {
         let project = report::load(Some(path))?;
         let compilation = project.compile();
         report::show(&compilation.diagnostics, &project.sources, format)?;
-        projects.push(Checked { project, program: compilation.program, projection: compilation.projection.ok_or(Failure::Reported)? });
+        projects.push(Checked {
+            project,
+            program: compilation.program,
+            projection: compilation.projection.ok_or(Failure::Reported)?,
+        });
     }
     let names: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();
-    let components: Vec<Component> =
-        names.iter().zip(&projects).map(|(name, checked)| Component { name, program: &checked.program, sources: &checked.project.sources }).collect();
+    let components: Vec<Component> = names
+        .iter()
+        .zip(&projects)
+        .map(|(name, checked)| Component { name, program: &checked.program, sources: &checked.project.sources })
+        .collect();
     let diagnostics = compose(&components);
     let mut outcome = Ok(());
     for (position, component) in components.iter().enumerate() {
-        let own: Vec<_> = diagnostics.iter().filter(|(about, _)| *about == position).map(|(_, diagnostic)| diagnostic.clone()).collect();
+        let own: Vec<_> =
+            diagnostics.iter().filter(|(about, _)| *about == position).map(|(_, diagnostic)| diagnostic.clone()).collect();
         if !own.is_empty() && matches!(format, Format::Human) {
             output::status("In", component.name);
         }

@@ -64,8 +64,12 @@ pub fn run(Arguments { path, entry, protocol, party, format }: Arguments) -> Out
             let protocol = ProtocolId(find("protocol", &name, program.protocols.iter().map(|protocol| &protocol.name))?);
             match party {
                 None => diagram::of_protocol(&program, protocol),
-                Some(party) => diagram::of_party(&program, protocol, find("party", &party, program.protocols[protocol].parties.iter())?)
-                    .ok_or(format!("`{party}` has no state machine: `{name}` does not tell it of a choice that changes its part"))?,
+                Some(party) => {
+                    diagram::of_party(&program, protocol, find("party", &party, program.protocols[protocol].parties.iter())?)
+                        .ok_or(format!(
+                            "`{party}` has no state machine: `{name}` does not tell it of a choice that changes its part"
+                        ))?
+                }
             }
         }
         (None, None) => diagram::of_topology(&program),

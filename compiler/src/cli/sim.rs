@@ -53,13 +53,20 @@ fn stub(text: &str) -> Result<(String, String), &'static str> {
 
 pub fn run(Arguments { path, call, input, seed, runs, loss, stubs, trace, diagram, max_steps }: Arguments) -> Outcome {
     let Checked { project, program, projection } = report::checked(path.as_deref())?;
-    let simulation = Simulation::new(&program, &projection, &call, &input, Options { loss, stubs, trace: trace || diagram.is_some(), max_steps })?;
+    let simulation = Simulation::new(
+        &program,
+        &projection,
+        &call,
+        &input,
+        Options { loss, stubs, trace: trace || diagram.is_some(), max_steps },
+    )?;
     let mut results = HashSet::new();
     for (seed, is_last) in (0..runs).map(|run| (seed.wrapping_add(run), run + 1 == runs)) {
         let run = simulation.run(seed);
         if let Some(file) = diagram.as_ref().filter(|_| is_last || run.result.is_err()) {
             let format = if file.extension().is_some_and(|ending| ending == "svg") { Format::Svg } else { Format::Mermaid };
-            std::fs::write(file, format.draw(&crate::diagram::of_trace(&run.trace))).map_err(|error| format!("cannot write {}: {error}", file.display()))?;
+            std::fs::write(file, format.draw(&crate::diagram::of_trace(&run.trace)))
+                .map_err(|error| format!("cannot write {}: {error}", file.display()))?;
         }
         if trace && runs > 1 {
             output::note(format_args!("seed {seed}"));

@@ -26,7 +26,8 @@ fn edges<'c>((component, _): Side<'c>, state: StateId) -> &'c [Edge] {
 
 fn show((component, protocol): Side, state: StateId) -> String {
     let program = component.program;
-    let step = Printer { program, parties: &program.protocols[protocol].parties, show_type: &|ty| show_type(program, ty) }.step(state);
+    let step =
+        Printer { program, parties: &program.protocols[protocol].parties, show_type: &|ty| show_type(program, ty) }.step(state);
     if edges((component, protocol), state).is_empty() { step } else { format!("`{step}`") }
 }
 
@@ -48,16 +49,23 @@ pub fn first(ours: Side, theirs: Side) -> Option<Difference> {
     let (own, other) = (&ours.0.program.protocols[ours.1], &theirs.0.program.protocols[theirs.1]);
     let there = |span: Span| format!("`{}` ({})", theirs.0.name, theirs.0.sources.position(span));
     if own.parties != other.parties {
-        return Some(Difference { span: own.span, text: format!("in {} its parties are `{}`", there(other.span), other.parties.join(", ")) });
+        return Some(Difference {
+            span: own.span,
+            text: format!("in {} its parties are `{}`", there(other.span), other.parties.join(", ")),
+        });
     }
     let (mut seen, mut waiting) = (HashSet::new(), VecDeque::from([(own.start, other.start, (own.span, other.span), 1)]));
     while let Some((a, b, before, number)) = waiting.pop_front() {
         let (own_edges, other_edges) = (edges(ours, a), edges(theirs, b));
         if outline(ours, a) != outline(theirs, b) {
-            let (span, other_span) = (own_edges.first().map_or(before.0, |edge| edge.span), other_edges.first().map_or(before.1, |edge| edge.span));
+            let (span, other_span) =
+                (own_edges.first().map_or(before.0, |edge| edge.span), other_edges.first().map_or(before.1, |edge| edge.span));
             let (mine, instead) = (show(ours, a), show(theirs, b));
             let text = match mine == instead {
-                true => format!("step {number} is {mine} in {} too, but what it carries is declared differently there", there(other_span)),
+                true => format!(
+                    "step {number} is {mine} in {} too, but what it carries is declared differently there",
+                    there(other_span)
+                ),
                 false => format!("step {number} is {mine} here, but {instead} in {}", there(other_span)),
             };
             return Some(Difference { span, text });

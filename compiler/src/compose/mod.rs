@@ -49,7 +49,8 @@ pub fn compose(components: &[Component]) -> Vec<(usize, Diagnostic)> {
     }
     for (channel, request) in &uses.requested {
         let channels = &components[request.component].program.channels;
-        let possible = channels.iter().filter(|channel| channel.protocol == request.protocol).map(|channel| channel.name.as_str());
+        let possible =
+            channels.iter().filter(|channel| channel.protocol == request.protocol).map(|channel| channel.name.as_str());
         let names: Vec<&str> = channel.map_or_else(|| possible.collect(), |channel| vec![&channels[channel].name]);
         // A value may name any channel of its protocol, and those that no one serves here may be served elsewhere.
         let any_served = names.iter().any(|name| uses.served.contains_key(name));
@@ -67,12 +68,17 @@ fn uses<'u>(components: &[Component<'u>]) -> Uses<'u> {
         for body in program.bodies.iter().filter(|body| body.concrete) {
             body.block.each_statement(&mut |statement| {
                 let StatementKind::Start(start) = &statement.kind else { return };
-                let (others, own) = (0..start.members.len()).partition(|party| matches!(start.members[*party].kind, MemberKind::Extern));
-                let found = Use { component, span: statement.span, protocol: program.sessions[start.session].protocol, own, others };
+                let (others, own) =
+                    (0..start.members.len()).partition(|party| matches!(start.members[*party].kind, MemberKind::Extern));
+                let found =
+                    Use { component, span: statement.span, protocol: program.sessions[start.session].protocol, own, others };
                 match &start.via {
                     Via::Accept(channel) => uses.served.entry(&program.channels[*channel].name).or_default().push(found),
-                    Via::Request(_) if uses.requested.iter().any(|(_, known)| (known.component, known.span) == (component, found.span)) => {}
-                    Via::Request(value) => uses.requested.push((if let ExprKind::Channel(id) = value.kind { Some(id) } else { None }, found)),
+                    Via::Request(_)
+                        if uses.requested.iter().any(|(_, known)| (known.component, known.span) == (component, found.span)) => {}
+                    Via::Request(value) => {
+                        uses.requested.push((if let ExprKind::Channel(id) = value.kind { Some(id) } else { None }, found))
+                    }
                     Via::Invitation | Via::Channel(_) => {}
                 }
             });

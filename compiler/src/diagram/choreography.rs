@@ -1,7 +1,9 @@
 //! An entry or a procedure as a sequence diagram.
 
 use super::{Diagram, Frame, Row, Sequence};
-use crate::model::{Block, Body, Expr, ExprKind, MemberKind, Operation, ProcessId, ProcessKind, Program, Statement, StatementKind, VarId};
+use crate::model::{
+    Block, Body, Expr, ExprKind, MemberKind, Operation, ProcessId, ProcessKind, Program, Statement, StatementKind, VarId,
+};
 use crate::source::{Sources, Span};
 use std::collections::HashMap;
 
@@ -17,7 +19,8 @@ struct Drawing<'d> {
 }
 
 pub fn of_body(program: &Program, body: &Body, sources: &Sources) -> Diagram {
-    let mut drawing = Drawing { program, body, sources, sequence: Sequence::default(), columns: Vec::new(), frames: HashMap::new() };
+    let mut drawing =
+        Drawing { program, body, sources, sequence: Sequence::default(), columns: Vec::new(), frames: HashMap::new() };
     for process in &body.processes {
         let role = process.role.map_or("_", |role| &program.roles[role].name);
         let title = match process.kind {
@@ -78,8 +81,12 @@ impl Drawing<'_> {
                     self.arrow(*from, to.process, value.as_ref().map_or_else(received, |value| self.text(value.span)), false);
                 }
             }
-            StatementKind::Select { from, label, to } => to.iter().for_each(|(to, _)| self.arrow(*from, *to, format!("[{label}]"), false)),
-            StatementKind::Spawn { parent, children } => children.iter().for_each(|(child, _)| self.arrow(*parent, *child, "spawns".into(), false)),
+            StatementKind::Select { from, label, to } => {
+                to.iter().for_each(|(to, _)| self.arrow(*from, *to, format!("[{label}]"), false))
+            }
+            StatementKind::Spawn { parent, children } => {
+                children.iter().for_each(|(child, _)| self.arrow(*parent, *child, "spawns".into(), false))
+            }
             StatementKind::Introduce { by, first, second } => {
                 for (to, other) in [(first, second), (second, first)] {
                     self.arrow(*by, *to, format!("introduces {}", self.body.processes[*other].name), false);
@@ -88,16 +95,29 @@ impl Drawing<'_> {
             StatementKind::Start(start) => {
                 let session = &self.program.sessions[start.session];
                 let text = format!("start {}: {}", session.name, self.program.protocols[session.protocol].name);
-                let asked = start.members.iter().find(|member| matches!((&start.via, &member.kind), (crate::model::Via::Accept(_), MemberKind::Extern)));
-                let Some(first) = asked.map(|member| member.process).or(start.running().next().map(|(_, leader)| leader)) else { return };
-                start.members.iter().filter(|member| member.process != first).for_each(|member| self.arrow(first, member.process, text.clone(), false));
+                let asked = start
+                    .members
+                    .iter()
+                    .find(|member| matches!((&start.via, &member.kind), (crate::model::Via::Accept(_), MemberKind::Extern)));
+                let Some(first) = asked.map(|member| member.process).or(start.running().next().map(|(_, leader)| leader)) else {
+                    return;
+                };
+                start
+                    .members
+                    .iter()
+                    .filter(|member| member.process != first)
+                    .for_each(|member| self.arrow(first, member.process, text.clone(), false));
             }
-            StatementKind::Delegate(moved) => self.arrow(moved.from, moved.to, format!("delegates {}", self.program.sessions[moved.session].name), false),
+            StatementKind::Delegate(moved) => {
+                self.arrow(moved.from, moved.to, format!("delegates {}", self.program.sessions[moved.session].name), false)
+            }
             StatementKind::Frame { from, to } => _ = self.frames.insert(from.1, to.0),
             StatementKind::TrySend { at, frame, value } => self.attempt(*at, frame, self.text(value.span), span),
             StatementKind::TrySelect { at, frame, label } => self.attempt(*at, frame, format!("[{label}]"), span),
             StatementKind::Call(call) => self.note(call.processes[0].process, span),
-            StatementKind::Input { to, otherwise, .. } => self.note(to.process, Span { end: otherwise.as_ref().map_or(span.end, |block| block.span.start), ..span }),
+            StatementKind::Input { to, otherwise, .. } => {
+                self.note(to.process, Span { end: otherwise.as_ref().map_or(span.end, |block| block.span.start), ..span })
+            }
             StatementKind::Assign { at, .. }
             | StatementKind::TryReceive { at, .. }
             | StatementKind::Correlate { at, .. }
@@ -106,7 +126,8 @@ impl Drawing<'_> {
             | StatementKind::Serve { holder: at, .. }
             | StatementKind::Clone { holder: at, .. } => self.note(*at, span),
             // The compiler's own `return` stands at a closing brace, and that of a tail call at the call.
-            StatementKind::Return(values) if self.text(span) == "}" || values.first().is_some_and(|value| value.span == span) => {}
+            StatementKind::Return(values) if self.text(span) == "}" || values.first().is_some_and(|value| value.span == span) => {
+            }
             StatementKind::Return(_) | StatementKind::Break | StatementKind::Continue => {
                 self.note(self.body.results.first().map_or(ProcessId(0), |(at, _)| *at), span)
             }
@@ -128,16 +149,24 @@ impl Drawing<'_> {
         let Some(&first) = blocks.first() else { return };
         let head = self.head(statement, first);
         match &statement.kind {
-            StatementKind::If { otherwise, .. } if otherwise.statements.is_empty() => self.framed(Frame::Optional, [(head, first)]),
+            StatementKind::If { otherwise, .. } if otherwise.statements.is_empty() => {
+                self.framed(Frame::Optional, [(head, first)])
+            }
             StatementKind::If { otherwise, .. } => self.framed(Frame::Choice, [(head, first), ("else".into(), otherwise)]),
-            StatementKind::Either { .. } => self.framed(Frame::Choice, std::iter::once(head).chain(std::iter::repeat("or".into())).zip(blocks)),
+            StatementKind::Either { .. } => {
+                self.framed(Frame::Choice, std::iter::once(head).chain(std::iter::repeat("or".into())).zip(blocks))
+            }
             StatementKind::Match { .. } | StatementKind::Branch { .. } => {
-                let between = |pair: &[&Block]| self.text(Span { start: pair[0].span.end, end: pair[1].span.start.max(pair[0].span.end), ..statement.span });
+                let between = |pair: &[&Block]| {
+                    self.text(Span { start: pair[0].span.end, end: pair[1].span.start.max(pair[0].span.end), ..statement.span })
+                };
                 let texts = std::iter::once(head.replacen('{', ":", 1)).chain(blocks.windows(2).map(between));
                 let texts: Vec<String> = texts.map(|text| text.trim().trim_end_matches("=>").to_string()).collect();
                 self.framed(Frame::Choice, texts.into_iter().zip(blocks));
             }
-            StatementKind::Send { .. } | StatementKind::Input { .. } => self.framed(Frame::Optional, [("too late".into(), first)]),
+            StatementKind::Send { .. } | StatementKind::Input { .. } => {
+                self.framed(Frame::Optional, [("too late".into(), first)])
+            }
             StatementKind::Hole(filling) => self.block(filling),
             _ => self.framed(Frame::Loop, [(head, first)]),
         }

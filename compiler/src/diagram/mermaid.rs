@@ -4,7 +4,8 @@ use super::{Network, Row, Sequence, Shape, lines};
 
 /// Whatever Mermaid could read as syntax or as markup is written as a character's number.
 fn label(text: &str) -> String {
-    let escape = |c: char| if c.is_alphanumeric() || " _.,()[]=+-/!?".contains(c) { c.to_string() } else { format!("#{};", u32::from(c)) };
+    let escape =
+        |c: char| if c.is_alphanumeric() || " _.,()[]=+-/!?".contains(c) { c.to_string() } else { format!("#{};", u32::from(c)) };
     let lines: Vec<String> = lines(text).iter().map(|line| line.chars().map(escape).collect()).collect();
     Some(lines.join("<br/>")).filter(|label| !label.is_empty()).unwrap_or_else(|| "#32;".into())
 }
@@ -17,7 +18,9 @@ pub fn sequence(sequence: &Sequence) -> String {
     let mut depth = 1;
     for row in &sequence.rows {
         let (indent, line) = match row {
-            Row::Arrow { from, to, text, unreliable } => (depth, format!("p{from}{}p{to}: {}", if *unreliable { "--)" } else { "->>" }, label(text))),
+            Row::Arrow { from, to, text, unreliable } => {
+                (depth, format!("p{from}{}p{to}: {}", if *unreliable { "--)" } else { "->>" }, label(text)))
+            }
             Row::Note { at, text } => (depth, format!("Note over p{at}: {}", label(text))),
             Row::Open { frame, text } => {
                 depth += 1;

@@ -46,10 +46,21 @@ pub struct Sequence {
 
 enum Row {
     /// An `unreliable` arrow is dashed.
-    Arrow { from: usize, to: usize, text: String, unreliable: bool },
-    Note { at: usize, text: String },
+    Arrow {
+        from: usize,
+        to: usize,
+        text: String,
+        unreliable: bool,
+    },
+    Note {
+        at: usize,
+        text: String,
+    },
     /// Begins a box around the rows up to its `Close`.
-    Open { frame: Frame, text: String },
+    Open {
+        frame: Frame,
+        text: String,
+    },
     Else(String),
     Close,
 }
@@ -107,7 +118,11 @@ enum Shape {
 
 /// A label as lines of at most 48 columns, and at most 6 of them.
 fn lines(text: &str) -> Vec<String> {
-    let plain: String = text.chars().take(1_000).map(|c| if c.is_control() || ('\u{fffe}'..='\u{ffff}').contains(&c) { ' ' } else { c }).collect();
+    let plain: String = text
+        .chars()
+        .take(1_000)
+        .map(|c| if c.is_control() || ('\u{fffe}'..='\u{ffff}').contains(&c) { ' ' } else { c })
+        .collect();
     let words = plain.split_whitespace().collect::<Vec<_>>().join(" ");
     let mut lines: Vec<String> = textwrap::wrap(&words, 48).into_iter().map(String::from).collect();
     if lines.len() > 6 {

@@ -11,7 +11,9 @@ fn message(program: &Program, edge: &Edge) -> String {
     match &edge.payload {
         Payload::Label => format!("[{}]", edge.name),
         Payload::Value(ty) => format!("{}({})", edge.name, show_type(program, ty)),
-        Payload::Party(rest, party) => format!("{}({}@{})", edge.name, program.protocols[*rest].name, program.protocols[*rest].parties[*party]),
+        Payload::Party(rest, party) => {
+            format!("{}({}@{})", edge.name, program.protocols[*rest].name, program.protocols[*rest].parties[*party])
+        }
     }
 }
 
@@ -48,7 +50,10 @@ impl Steps<'_> {
             let [only] = edges.as_slice() else {
                 for (position, edge) in edges.iter().enumerate() {
                     let text = edge.name.clone();
-                    self.rows.extend([if position == 0 { Row::Open { frame: Frame::Choice, text } } else { Row::Else(text) }, arrow(edge)]);
+                    self.rows.extend([
+                        if position == 0 { Row::Open { frame: Frame::Choice, text } } else { Row::Else(text) },
+                        arrow(edge),
+                    ]);
                     self.from(edge.next);
                 }
                 return self.rows.push(Row::Close);
@@ -74,7 +79,13 @@ pub fn of_party(program: &Program, protocol: ProtocolId, party: Party) -> Option
         });
         let State::Step { from, to, edges } = &graph.states[state] else { continue };
         let (verb, partner) = if *from == party { ("to", to) } else { ("from", from) };
-        let arrow = |edge: &Edge| Some((position, states.get_index_of(&edge.next)?, format!("{} {verb} {}", message(program, edge), protocol.parties[*partner])));
+        let arrow = |edge: &Edge| {
+            Some((
+                position,
+                states.get_index_of(&edge.next)?,
+                format!("{} {verb} {}", message(program, edge), protocol.parties[*partner]),
+            ))
+        };
         network.edges.extend(edges.iter().filter_map(arrow));
     }
     Some(Diagram::Network(network))

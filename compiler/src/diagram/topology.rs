@@ -16,7 +16,10 @@ pub fn of_topology(program: &Program) -> Diagram {
     let role = |role: crate::model::RoleId| (program.roles[role].name.clone(), Shape::Box);
     let callers = || ("callers".to_string(), Shape::Round);
     for entry in program.bodies.iter().filter(|body| body.kind == BodyKind::Entry) {
-        entry.processes[0].role.into_iter().for_each(|root| topology.connect(callers(), role(root), format!("POST /{}", entry.name)));
+        entry.processes[0]
+            .role
+            .into_iter()
+            .for_each(|root| topology.connect(callers(), role(root), format!("POST /{}", entry.name)));
     }
     for input in program.inputs.iter().filter(|input| program.roles[input.role].built) {
         topology.connect(callers(), role(input.role), format!("POST /{}", input.name));
@@ -26,7 +29,10 @@ pub fn of_topology(program: &Program) -> Diagram {
     }
     topology.nodes.extend(program.roles.iter().filter(|role| role.built).map(|role| (role.name.clone(), Shape::Box)));
     let edge = |((from, to), names): ((usize, usize), IndexSet<String>)| (from, to, Vec::from_iter(names).join(", "));
-    Diagram::Network(Network { nodes: topology.nodes.into_iter().collect(), edges: topology.edges.into_iter().map(edge).collect() })
+    Diagram::Network(Network {
+        nodes: topology.nodes.into_iter().collect(),
+        edges: topology.edges.into_iter().map(edge).collect(),
+    })
 }
 
 impl Topology<'_> {
@@ -53,7 +59,9 @@ impl Topology<'_> {
             StatementKind::Select { from, to, .. } => to.iter().for_each(|(to, route)| message(*from, *to, route)),
             StatementKind::Branch { from, choice, route, .. } => message(*from, choice.at, route),
             StatementKind::Delegate(moved) => message(moved.from, moved.to, &moved.route),
-            StatementKind::Spawn { parent, children } => children.iter().for_each(|(child, _)| message(*parent, *child, &Route::Direct)),
+            StatementKind::Spawn { parent, children } => {
+                children.iter().for_each(|(child, _)| message(*parent, *child, &Route::Direct))
+            }
             StatementKind::Frame { from, to } => message(from.0, to.0, &Route::Direct),
             _ => {}
         }

@@ -53,7 +53,10 @@ impl Delivery {
             (false, _) => ("sent", format!("declaring it sends nothing: write `try {from}.value -> {name};`")),
             (true, false) => ("received", format!("write `try {name} -> {to}.x within 1s;`")),
         };
-        Some(Diagnostic::warning(Kind::Protocol, "unused-frame", self.span, format!("the frame `{name}` is never {what}")).help(help))
+        Some(
+            Diagnostic::warning(Kind::Protocol, "unused-frame", self.span, format!("the frame `{name}` is never {what}"))
+                .help(help),
+        )
     }
 }
 
@@ -172,14 +175,16 @@ impl<'a> Attempts<'a> {
                 let (first, second) = (self.implied(first, value), self.implied(second, value));
                 if (*operator == BinaryOp::And) == value { &first | &second } else { &first & &second }
             }
-            ExprKind::Apply(Operation::Handle(test), operands) if value => match (test, operands.first().and_then(|end| self.end(end))) {
-                (HandleOperation::Sent, Some((frame, _))) if frame == self.frame => [Fact::Attempted].into(),
-                (HandleOperation::Received(_), Some((frame, _))) if frame == self.frame => [Fact::Received].into(),
-                (HandleOperation::Received(_), Some((frame, _))) if self.acknowledgements.get(&frame) == Some(&true) => {
-                    [Fact::Attempted, Fact::Confirmed].into()
+            ExprKind::Apply(Operation::Handle(test), operands) if value => {
+                match (test, operands.first().and_then(|end| self.end(end))) {
+                    (HandleOperation::Sent, Some((frame, _))) if frame == self.frame => [Fact::Attempted].into(),
+                    (HandleOperation::Received(_), Some((frame, _))) if frame == self.frame => [Fact::Received].into(),
+                    (HandleOperation::Received(_), Some((frame, _))) if self.acknowledgements.get(&frame) == Some(&true) => {
+                        [Fact::Attempted, Fact::Confirmed].into()
+                    }
+                    _ => Facts::new(),
                 }
-                _ => Facts::new(),
-            },
+            }
             _ => Facts::new(),
         }
     }
@@ -191,7 +196,11 @@ impl<'a> Attempts<'a> {
     fn call(&mut self, call: &Call, mut facts: Facts) -> Option<Facts> {
         let (body, callee) = (&self.program.bodies[self.body], &self.program.bodies[call.body]);
         let inside = |list: ProcessId| call.processes.iter().position(|passed| passed.process == list).map(ProcessId);
-        let passed = callee.parameters.iter().zip(&call.arguments).filter_map(|(parameter, argument)| Some((parameter.variable, self.end(argument)?)));
+        let passed = callee
+            .parameters
+            .iter()
+            .zip(&call.arguments)
+            .filter_map(|(parameter, argument)| Some((parameter.variable, self.end(argument)?)));
         let ends: Ends = passed.map(|(end, (frame, list))| (end, (frame, list.and_then(inside)))).collect();
         if ends.is_empty() {
             return Some(facts);

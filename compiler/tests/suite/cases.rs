@@ -19,11 +19,17 @@ fn each_case_has_just_the_errors_that_it_states() {
         let errors = compilation.diagnostics.iter().filter(|diagnostic| diagnostic.is_error());
         let found: Vec<(Value, usize)> =
             errors.map(|error| (serde_json::json!(error.kind), project.sources.line_and_column(error.span).0)).collect();
-        let fits = |(kind, line): &(Value, Option<usize>), error: &(Value, usize)| *kind == error.0 && line.is_none_or(|line| line == error.1);
+        let fits = |(kind, line): &(Value, Option<usize>), error: &(Value, usize)| {
+            *kind == error.0 && line.is_none_or(|line| line == error.1)
+        };
         let complete = wanted.iter().all(|want| found.iter().any(|error| fits(want, error)));
         let exact = found.iter().all(|error| wanted.iter().any(|want| fits(want, error)));
         if !complete || !exact || compilation.projection.is_some() != wanted.is_empty() {
-            faults.push(format!("{}: wanted {wanted:?}\n{}", path.display(), rendered(&compilation.diagnostics, &project.sources)));
+            faults.push(format!(
+                "{}: wanted {wanted:?}\n{}",
+                path.display(),
+                rendered(&compilation.diagnostics, &project.sources)
+            ));
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
@@ -38,7 +44,9 @@ fn each_call_has_its_stated_result_under_several_schedules() {
             let (call, result) = line.rsplit_once(" => ").unwrap();
             let (entry, input) = call.split_once(' ').unwrap();
             let run = folder.chorgen(&["sim", "--call", entry, "--input", input, "--runs", "5"]);
-            if serde_json::from_str::<Value>(&run.stdout).ok() != Some(serde_json::from_str(result).unwrap()) || run.status != Some(0) {
+            if serde_json::from_str::<Value>(&run.stdout).ok() != Some(serde_json::from_str(result).unwrap())
+                || run.status != Some(0)
+            {
                 faults.push(format!("{}: {line}\n{}{}", path.display(), run.stdout, run.stderr));
             }
         }

@@ -2,9 +2,13 @@
 //!
 //! A page's `wrong` and `right` projects are made of its fenced blocks: `chor` is the source, and `toml` the manifest. A
 //! block without either word belongs to both. A further word, `latin1` or `huge`, says how the file is stored.
+//! A `partner` block is another project, with which each of the two is composed.
 
-use crate::support::{Folder, files_below, rendered};
+use crate::support::{Folder, compile, files_below, rendered};
+use chorgen::compile::Compilation;
+use chorgen::compose::{Component, compose};
 use chorgen::diagnostic::explain::{PAGES, page};
+use chorgen::project::Project;
 use std::collections::BTreeSet;
 
 fn project(page: &str, side: &str) -> Option<Folder> {
@@ -18,12 +22,25 @@ fn project(page: &str, side: &str) -> Option<Folder> {
             "toml" => "chorgen.toml",
             _ => continue,
         };
-        if words.get(1).is_none_or(|word| *word == side) {
+        if words.get(1) == Some(&"partner") {
+            folder.write("partner.chor", text);
+        } else if words.get(1).is_none_or(|word| *word == side) {
             found |= words.len() > 1;
             folder.write(path, stored(text, words.get(2).copied()));
         }
     }
     found.then_some(folder)
+}
+
+fn diagnose(folder: &Folder) -> (Project, Compilation) {
+    let (project, mut compilation) = folder.compile("");
+    if folder.path("partner.chor").exists() {
+        let (partner, compiled) = compile(&folder.read("partner.chor"));
+        let own = Component { name: "example", program: &compilation.program, sources: &project.sources };
+        let found = compose(&[own, Component { name: "partner", program: &compiled.program, sources: &partner.sources }]);
+        compilation.diagnostics.extend(found.into_iter().map(|(_, diagnostic)| diagnostic));
+    }
+    (project, compilation)
 }
 
 /// In a `huge` file, the text between `«` and `»` is repeated as often as the number after it says.
@@ -50,11 +67,11 @@ fn each_wrong_program_raises_its_code_and_each_right_one_nothing() {
             faults.push(format!("{code}: the page needs a title, a wrong block and a right block"));
             continue;
         };
-        let (project, compilation) = wrong.compile("");
+        let (project, compilation) = diagnose(&wrong);
         if compilation.diagnostics.is_empty() || compilation.diagnostics.iter().any(|diagnostic| diagnostic.code != *code) {
             faults.push(format!("{code}: the wrong program gives:\n{}", rendered(&compilation.diagnostics, &project.sources)));
         }
-        let (project, compilation) = right.compile("");
+        let (project, compilation) = diagnose(&right);
         if !compilation.diagnostics.is_empty() {
             faults.push(format!("{code}: the right program gives:\n{}", rendered(&compilation.diagnostics, &project.sources)));
         }

@@ -3,6 +3,9 @@
 mod cases;
 mod endpoints;
 mod evidence;
+mod compose;
+mod delivery;
+mod diagram;
 mod explain;
 mod format;
 mod generate;

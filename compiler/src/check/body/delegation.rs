@@ -277,11 +277,16 @@ impl Walker<'_, '_> {
                 by.name.text, names[0].text, names[1].text
             );
             let error = Diagnostic::error(Kind::Protocol, "not-dual", span, message);
-            let error = [&first_part, &second_part].iter().zip(&sessions).zip(names).fold(error, |error, ((part, session), name)| {
-                let party = &self.checker.data.program.protocols[session.protocol].parties[part.party];
-                error.label(name.span, format!("it plays `{party}`, and `{}` is next", self.show_step(session.protocol, part.remains)))
-            });
-            return self.refuse(error.help("whatever it has yet to receive in one session, it must have yet to send in the other"));
+            let error =
+                [&first_part, &second_part].iter().zip(&sessions).zip(names).fold(error, |error, ((part, session), name)| {
+                    let party = &self.checker.data.program.protocols[session.protocol].parties[part.party];
+                    error.label(
+                        name.span,
+                        format!("it plays `{party}`, and `{}` is next", self.show_step(session.protocol, part.remains)),
+                    )
+                });
+            return self
+                .refuse(error.help("whatever it has yet to receive in one session, it must have yet to send in the other"));
         }
         if sessions.iter().any(|session| session.exposure.outside) && self.graph().delegates(first_part.remains) {
             return self.refuse(forwarded_delegation(span));

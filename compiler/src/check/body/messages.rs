@@ -32,6 +32,7 @@ impl<'a> Walker<'_, 'a> {
         match (position, externs.as_slice()) {
             (None, []) => Some(None),
             (Some(position), [] | [_]) => Some(Some((position, (self.party(position, from)?, self.party(position, to)?)))),
+            _ if self.broken => None,
             (_, [.., outsider]) => self.refuse(misused_extern(outsider.name)),
         }
     }

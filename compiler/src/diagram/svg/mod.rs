@@ -52,7 +52,9 @@ impl Canvas {
     fn label(&mut self, class: &str, (middle, top): (usize, usize), radius: usize, label: &Label) {
         let (width, height) = (label.width(), label.height());
         let left = middle - width / 2;
-        self.labels += &format!("<rect class=\"{class}\" x=\"{left}\" y=\"{top}\" width=\"{width}\" height=\"{height}\" rx=\"{radius}\"/>\n");
+        self.labels += &format!(
+            "<rect class=\"{class}\" x=\"{left}\" y=\"{top}\" width=\"{width}\" height=\"{height}\" rx=\"{radius}\"/>\n"
+        );
         for (row, line) in label.0.iter().enumerate().filter(|(_, line)| !line.is_empty()) {
             let text = line.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
             let (x, y, length) = (left + PADDING, top + (row + 1) * LINE, line.width() * CHARACTER);

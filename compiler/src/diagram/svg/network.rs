@@ -17,7 +17,8 @@ struct Item {
 
 /// Each node stands below all earlier ones that it shares an arrow with. Odd layers are kept for labels.
 fn nodes(network: &Network) -> Vec<Item> {
-    let mut items: Vec<Item> = network.nodes.iter().map(|(text, _)| Item { label: Label::new(text), ..Item::default() }).collect();
+    let mut items: Vec<Item> =
+        network.nodes.iter().map(|(text, _)| Item { label: Label::new(text), ..Item::default() }).collect();
     let mut pairs: Vec<(usize, usize)> = network.edges.iter().map(|(from, to, _)| (*from.max(to), *from.min(to))).collect();
     pairs.sort();
     for (later, earlier) in pairs.into_iter().filter(|(later, earlier)| later != earlier) {
@@ -44,10 +45,13 @@ fn route(items: &mut Vec<Item>, (from, to, text): &(usize, usize, String)) -> Ve
 
 /// Orders each layer by what stands above it, centres it, and returns the width.
 fn place(items: &mut [Item], layers: &mut [Vec<usize>]) -> usize {
-    let room = |items: &[Item], layer: &[usize]| layer.iter().map(|item| items[*item].label.width() + BETWEEN_BOXES).sum::<usize>();
+    let room =
+        |items: &[Item], layer: &[usize]| layer.iter().map(|item| items[*item].label.width() + BETWEEN_BOXES).sum::<usize>();
     let width = layers.iter().map(|layer| room(items, layer)).max().unwrap_or(0) + 2 * MARGIN;
     for layer in layers {
-        layer.sort_by_key(|item| items[*item].above.iter().map(|above| items[*above].middle).sum::<usize>() / items[*item].above.len().max(1));
+        layer.sort_by_key(|item| {
+            items[*item].above.iter().map(|above| items[*above].middle).sum::<usize>() / items[*item].above.len().max(1)
+        });
         let mut left = (width - room(items, layer)) / 2;
         for item in layer {
             let taken = items[*item].label.width() + BETWEEN_BOXES;
@@ -64,8 +68,10 @@ pub fn network(network: &Network) -> String {
     let mut layers = vec![Vec::new(); items.iter().map(|item| item.layer + 1).max().unwrap_or(0)];
     items.iter().enumerate().for_each(|(position, item)| layers[item.layer].push(position));
     let width = place(&mut items, &mut layers);
-    let heights: Vec<usize> = layers.iter().map(|layer| layer.iter().map(|item| items[*item].label.height()).max().unwrap_or(0)).collect();
-    let tops: Vec<usize> = heights.iter().scan(MARGIN, |y, height| Some(std::mem::replace(y, *y + height + BETWEEN_LAYERS))).collect();
+    let heights: Vec<usize> =
+        layers.iter().map(|layer| layer.iter().map(|item| items[*item].label.height()).max().unwrap_or(0)).collect();
+    let tops: Vec<usize> =
+        heights.iter().scan(MARGIN, |y, height| Some(std::mem::replace(y, *y + height + BETWEEN_LAYERS))).collect();
 
     let mut canvas = Canvas::default();
     // Arrows meet a box at the side from which they come, so that their tips stay apart.
@@ -75,13 +81,20 @@ pub fn network(network: &Network) -> String {
     };
     for (way, (from, to, _)) in ways.iter().zip(&network.edges) {
         let (upper, lower, between) = (&items[way[0]], &items[way[way.len() - 1]], &way[1..way.len() - 1]);
-        let (first, last, foot) = (&items[between[0]], &items[between[between.len() - 1]], tops[upper.layer] + upper.label.height());
+        let (first, last, foot) =
+            (&items[between[0]], &items[between[between.len() - 1]], tops[upper.layer] + upper.label.height());
         let mut points = vec![(meeting(upper, first), foot)];
         if from == to {
-            points.extend([(first.middle - 8, tops[first.layer]), (first.middle + 8, tops[first.layer]), (points[0].0 + 8, foot)]);
+            points.extend([
+                (first.middle - 8, tops[first.layer]),
+                (first.middle + 8, tops[first.layer]),
+                (points[0].0 + 8, foot),
+            ]);
         } else {
             let through = |item: &Item| [(item.middle, tops[item.layer]), (item.middle, tops[item.layer] + heights[item.layer])];
-            points.extend(between.iter().flat_map(|item| through(&items[*item])).chain([(meeting(lower, last), tops[lower.layer])]));
+            points.extend(
+                between.iter().flat_map(|item| through(&items[*item])).chain([(meeting(lower, last), tops[lower.layer])]),
+            );
         }
         if from > to {
             points.reverse();

@@ -33,7 +33,9 @@ fn columns(sequence: &Sequence, titles: &[Label], labels: &[Label]) -> (Vec<usiz
     let side = MARGIN + (deepest + 1) * INSET;
     let mut places: Vec<usize> = Vec::new();
     for (column, spans) in spans.iter().enumerate() {
-        let clear = |left: usize| places[left] + (titles[left].width() / 2 + halves[column]).max(halves[left] + titles[column].width() / 2) + MARGIN;
+        let clear = |left: usize| {
+            places[left] + (titles[left].width() / 2 + halves[column]).max(halves[left] + titles[column].width() / 2) + MARGIN
+        };
         let least = column.checked_sub(1).map_or(side + halves[0], clear);
         places.push(spans.iter().map(|(left, width)| places[*left] + width).fold(least, usize::max));
     }

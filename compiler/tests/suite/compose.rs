@@ -1,0 +1,52 @@
+//! `chorgen compose`
+
+use crate::support::{Folder, Run};
+
+const BUYER: &str = include_str!("../cases/partial/buyer.chor");
+const SELLER: &str = include_str!("../cases/partial/seller.chor");
+
+fn compose(sources: &[&str]) -> Run {
+    let (folder, names) = (Folder::with(&[]), ["first", "second", "third"]);
+    for (name, source) in names.iter().zip(sources) {
+        folder.write(&format!("{name}/chorgen.toml"), format!("[project]\nname = \"{name}\"\n"));
+        folder.write(&format!("{name}/src/main.chor"), source);
+    }
+    folder.chorgen(&[&["compose"], &names[..sources.len()]].concat())
+}
+
+fn refusal(sources: &[&str]) -> String {
+    let run = compose(sources);
+    assert_eq!(run.status, Some(1), "{}", run.stderr);
+    run.stderr
+}
+
+/// The seller, serving only the members that stay `new`.
+fn seller_with(members: &str, body: &str) -> String {
+    format!("{}accept k: Purchase({members}) via electronics {{ {body} }}", SELLER.split_once("accept k").unwrap().0)
+}
+
+#[test]
+fn the_buyer_fits_the_seller_although_they_divide_the_protocol_differently() {
+    let run = compose(&[BUYER, SELLER]);
+    assert_eq!(run.status, Some(0), "{}", run.stderr);
+    assert!(run.stderr.contains("warning[not-served]") && run.stderr.contains("groceries"), "{}", run.stderr);
+}
+
+#[test]
+fn the_step_that_differs_is_named() {
+    let error = refusal(&[BUYER, &SELLER.replace("days(Int)", "days(String)").replace("t.len(address)", "t.address")]);
+    assert!(error.contains("step 5 is `Transport -> Buyer: days(Int)` here, but `Transport -> Buyer: days(String)`"), "{error}");
+    let error = refusal(&[BUYER, &SELLER.replace("quit", "leave")]);
+    assert!(error.contains("step 3 is `Buyer -> Transport[ok | quit]` here"), "{error}");
+}
+
+#[test]
+fn served_parties_can_be_split_but_each_is_served_exactly_once() {
+    let catalog = seller_with("extern b, new c: Catalog, extern t", "b -> c._; c.1 -> b;");
+    let transport =
+        seller_with("extern b, extern c, new t: Transport", "branch b -> t { ok => { b -> t._; t.1 -> b; } quit => {} }");
+    assert_eq!(compose(&[BUYER, &catalog, &transport]).status, Some(0));
+    assert!(refusal(&[BUYER, &catalog]).contains("none of these projects serves `Transport` on `electronics`"));
+    assert!(refusal(&[BUYER, SELLER, &catalog]).contains("both `third` and `second` play `Catalog`"));
+    assert!(refusal(&[BUYER]).contains("error[not-served]"));
+}
