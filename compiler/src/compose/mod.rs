@@ -51,7 +51,7 @@ pub fn compose(components: &[Component]) -> Vec<(usize, Diagnostic)> {
         let channels = &components[request.component].program.channels;
         let possible =
             channels.iter().filter(|channel| channel.protocol == request.protocol).map(|channel| channel.name.as_str());
-        let names: Vec<&str> = channel.map_or_else(|| possible.collect(), |channel| vec![&channels[channel].name]);
+        let names: Vec<&str> = channel.map_or_else(|| possible.collect(), |channel| vec![channels[channel].name.as_str()]);
         // A value may name any channel of its protocol, and those that no one serves here may be served elsewhere.
         let any_served = names.iter().any(|name| uses.served.contains_key(name));
         for name in names {
