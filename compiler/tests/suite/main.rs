@@ -6,6 +6,7 @@ mod evidence;
 mod compose;
 mod delivery;
 mod diagram;
+mod endpoints;
 mod explain;
 mod format;
 mod generate;
