@@ -32,7 +32,7 @@ fn show((component, protocol): Side, state: StateId) -> String {
 }
 
 /// What must be equal for two steps to be the same: the parties, and each edge's name and structure.
-fn outline(side: Side, state: StateId) -> Option<(usize, usize, Vec<(&str, (u64, usize))>)> {
+fn outline(side: Side<'_>, state: StateId) -> Option<(usize, usize, impl PartialEq)> {
     let program = side.0.program;
     let State::Step { from, to, edges } = &program.graph.states[state] else { return None };
     let payload = |edge: &Edge| match &edge.payload {
