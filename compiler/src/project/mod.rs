@@ -106,6 +106,8 @@ impl Project {
         compilation.diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
         if compilation.diagnostics.iter().any(Diagnostic::is_error) {
             compilation.projection = None;
+            // What looks unused or unreachable may well be so only because of an error.
+            compilation.diagnostics.retain(Diagnostic::is_error);
         }
         compilation
     }

@@ -1,17 +1,17 @@
 //! The compiler's integration tests, as one binary with a module for each topic.
 
 mod cases;
-mod endpoints;
-mod evidence;
 mod compose;
 mod delivery;
 mod diagram;
 mod endpoints;
+mod evidence;
 mod explain;
 mod format;
 mod generate;
 mod generator;
 mod lossy;
+mod manual;
 mod open_systems;
 mod project;
 mod run;
