@@ -32,6 +32,8 @@ pub struct Wire<'a> {
     launched: HashMap<(RoutineId, VarId), Vec<RoutineId>>,
     uses_frames: Vec<bool>,
     sends_reliably: Vec<bool>,
+    /// Others wait for such a process without a message to it, so its loss must fail them.
+    is_awaited: Vec<bool>,
 }
 
 /// For each routine, whether it or one that it calls has an action that `counts`.
@@ -57,13 +59,14 @@ fn reaches(projection: &Projection, counts: impl Fn(&Action) -> bool) -> Vec<boo
 
 impl<'a> Wire<'a> {
     pub fn new(program: &'a Program, projection: &'a Projection) -> Wire<'a> {
-        use Action::{Delegate, Expose, Frame, Launch, Meet, Select, Send, Serve};
+        use Action::{Adopt, Delegate, Expose, Frame, Launch, Meet, Select, Send, Serve};
         let mut wire = Wire {
             roots: vec![],
             ids: HashMap::new(),
             launchers: HashMap::new(),
             launched: HashMap::new(),
             uses_frames: reaches(projection, |action| matches!(action, Frame { .. })),
+            is_awaited: reaches(projection, |action| matches!(action, Meet { .. } | Adopt { .. })),
             sends_reliably: reaches(projection, |action| {
                 matches!(
                     action,
@@ -119,7 +122,7 @@ impl<'a> Wire<'a> {
     /// The runtime's `Traffic` of a process that runs one of `routines`.
     pub fn traffic(&self, routines: &[RoutineId]) -> TokenStream {
         let any = |table: &[bool]| routines.iter().any(|routine| table[routine.0]);
-        match (any(&self.uses_frames), any(&self.sends_reliably)) {
+        match (any(&self.uses_frames) && !any(&self.is_awaited), any(&self.sends_reliably)) {
             (false, _) => quote!(Traffic::Reliable),
             (true, true) => quote!(Traffic::Mixed),
             (true, false) => quote!(Traffic::Frames),

@@ -4,6 +4,7 @@ mod cases;
 mod compose;
 mod delivery;
 mod diagram;
+mod emitted;
 mod endpoints;
 mod evidence;
 mod explain;

@@ -56,6 +56,7 @@ impl Writer<'_> {
             return literal(&scalar);
         }
         match &expr.kind {
+            ExprKind::Literal(Literal::String(text)) if text.is_empty() => quote!(String::new()),
             ExprKind::Literal(text) => {
                 let text = literal(text);
                 quote!(String::from(#text))

@@ -98,11 +98,12 @@ impl Writer<'_> {
 
     /// The operands to evaluate before the others, so that in `push(xs, len(xs))` the list is the last thing read.
     fn early_operands(&self, operands: &[(&Expr, Pass)]) -> Vec<usize> {
-        let stays = |expr: &Expr| matches!(expr.kind, ExprKind::Literal(_)) || (place(expr).is_some() && !self.is_copy(&expr.ty));
+        let is_moved = |expr: &Expr| place(expr).is_some() && !self.is_copy(&expr.ty);
+        let stays = |expr: &Expr| matches!(expr.kind, ExprKind::Literal(_) | ExprKind::Variable(_)) || is_moved(expr);
         let movers: Vec<usize> = (0..operands.len()).filter(|&at| !stays(operands[at].0)).collect();
         let mut early = 0;
         for (at, &(operand, pass)) in operands.iter().enumerate() {
-            if let Some(taken) = place(operand).filter(|_| matches!(pass, Pass::Own | Pass::Typed) && stays(operand)) {
+            if let Some(taken) = place(operand).filter(|_| matches!(pass, Pass::Own | Pass::Typed) && is_moved(operand)) {
                 let mut later = movers.iter().enumerate().skip(early).rev().take_while(|&(_, &later)| later > at);
                 early = later.find(|&(_, &later)| reads(operands[later].0, &taken)).map_or(early, |(count, _)| count + 1);
             }

@@ -169,6 +169,9 @@ impl<'a> Writer<'a> {
             writer.steps(&arms[arm])
         });
         let (then, otherwise) = (&bodies[0], &bodies[1]);
+        if then.is_empty() && pattern.to_string() == "_" {
+            return quote!(if (#option).is_none() { #otherwise });
+        }
         let otherwise = (!otherwise.is_empty()).then(|| quote!(else { #otherwise }));
         quote!(if let Some(#pattern) = (#option) { #opening #then } #otherwise)
     }
