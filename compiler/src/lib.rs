@@ -1,5 +1,6 @@
 //! The `chorgen` compiler. `docs/architecture.md` describes its stages.
 
+pub mod assist;
 pub mod check;
 pub mod cli;
 pub mod compile;
@@ -11,6 +12,7 @@ mod extract;
 pub mod flow;
 pub mod format;
 pub mod launch;
+pub mod lsp;
 pub mod manifest;
 pub mod model;
 pub mod project;

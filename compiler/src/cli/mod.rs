@@ -7,13 +7,16 @@ mod compose;
 mod diagram;
 mod explain;
 mod extract;
+mod fix;
 mod fmt;
 mod generate;
+mod infer;
 mod new;
 mod output;
 mod project;
 mod report;
 mod run;
+mod scaffold;
 mod schema;
 mod sim;
 
@@ -46,6 +49,18 @@ enum Command {
     Diagram(diagram::Arguments),
     /// Put the sources into the canonical layout
     Fmt(fmt::Arguments),
+    /// Print the inferred protocols, and the connections that each procedure needs and adds
+    Infer(infer::Arguments),
+    /// Write inferred protocols, selections and missing Rust methods into the sources
+    Fix(fix::Arguments),
+    /// Print a choreography that implements a protocol
+    Scaffold(scaffold::Arguments),
+    /// Serve an editor with the Language Server Protocol, on standard input and output
+    Lsp {
+        /// Accepted because some editors pass it
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Explain a diagnostic's code, with a wrong and a right program
     Explain(explain::Arguments),
     /// Print the JSON Schema of chorgen.toml
@@ -68,6 +83,10 @@ impl Command {
             Command::Compose(arguments) => compose::run(arguments),
             Command::Diagram(arguments) => diagram::run(arguments),
             Command::Fmt(arguments) => fmt::run(arguments),
+            Command::Infer(arguments) => infer::run(arguments),
+            Command::Fix(arguments) => fix::run(arguments),
+            Command::Scaffold(arguments) => scaffold::run(arguments),
+            Command::Lsp { .. } => Ok(crate::lsp::serve()?),
             Command::Explain(arguments) => explain::run(arguments),
             Command::Schema => schema::run(),
             Command::Completions(arguments) => completions::run(arguments),

@@ -1,12 +1,15 @@
 //! Reads a project from disk: its manifest, its sources and its dependencies. No later stage does I/O.
 
 mod dependencies;
+mod edited;
 mod encoding;
 mod endpoints;
 mod files;
 mod git;
 mod load;
 mod standard;
+
+pub(crate) use files::replace as replace_file;
 
 use crate::compile::{Compilation, Options, compile};
 use crate::diagnostic::Diagnostic;
@@ -119,6 +122,11 @@ impl Project {
     /// Where a file was read from. The standard library is nowhere.
     pub fn path(&self, file: FileId) -> Option<&Path> {
         self.origins.get(&file).map(|origin| origin.path.as_path())
+    }
+
+    /// Whether `file` is a source of the project itself, not of a dependency.
+    pub fn owns(&self, file: FileId) -> bool {
+        self.packages[0].files.iter().any(|own| own.id == file)
     }
 
     pub fn file_at(&self, path: &Path) -> Option<FileId> {

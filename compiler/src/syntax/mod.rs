@@ -3,12 +3,14 @@
 pub mod ast;
 mod blocks;
 mod call;
-mod lexer;
+mod items;
+pub(crate) mod keywords;
+pub(crate) mod lexer;
 pub mod limits;
 pub(crate) mod literal;
 mod operator;
 mod parser;
-mod token;
+pub(crate) mod token;
 
 use crate::diagnostic::Diagnostic;
 use crate::source::{FileId, Span};

@@ -18,11 +18,20 @@ pub use template::instantiate;
 pub use user_files::UserFiles;
 pub use write::Changes;
 
+use crate::compile::Compilation;
 use crate::emit::names::{Names, RoleNames};
 use crate::emit::{self, Method};
 use crate::manifest::Manifest;
 use crate::model::{Program, RoleId};
+use crate::project::Project;
 use crate::projection::endpoint::Projection;
+
+/// Reads the user's Rust, and gives [`Workspace::with_missing_methods`]. A lone file or a project with errors has none.
+pub fn missing_methods(project: &Project, compilation: &Compilation) -> Result<Vec<(String, String)>, Error> {
+    let Some(projection) = compilation.projection.as_ref().filter(|_| !project.lone) else { return Ok(Vec::new()) };
+    let workspace = Workspace::new(&project.manifest, &compilation.program, projection);
+    Ok(workspace.with_missing_methods(&UserFiles::read(&project.root)?))
+}
 
 /// A project without errors, with what its roles are called and where they listen.
 pub struct Workspace<'a> {

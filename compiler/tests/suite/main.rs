@@ -1,5 +1,6 @@
 //! The compiler's integration tests, as one binary with a module for each topic.
 
+mod assist;
 mod cases;
 mod compose;
 mod delivery;
@@ -15,6 +16,7 @@ mod lossy;
 mod manual;
 mod open_systems;
 mod project;
+mod lsp;
 mod run;
 mod samples;
 mod simulator;

@@ -1,6 +1,6 @@
 //! Collects the items of all packages into name spaces, and follows `use`.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::duplicate;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -70,6 +70,8 @@ pub struct Items<'a> {
     pub(super) channels: Vec<(&'a ast::Item, &'a ast::Name, &'a ast::Name)>,
     /// By [`RoleId`].
     pub(super) role_functions: Vec<Names<'a>>,
+    /// The generic parameters of each function and procedure, by the span of its name.
+    generics: BTreeMap<Span, &'a [ast::Name]>,
     packages: &'a [ast::Package],
     package_of: HashMap<FileId, usize>,
     spaces: Vec<[Names<'a>; 5]>,
@@ -97,6 +99,10 @@ impl<'a> Items<'a> {
                 items.import(package, path, names, &mut report);
             }
         }
+        let functions = items.functions.iter().map(|(_, function, _)| (function.name.span, function.generics.as_slice()));
+        items.generics =
+            functions.chain(items.procs.iter().map(|(_, proc)| (proc.name.span, proc.generics.as_slice()))).collect();
+        index.references.extend(items.generics.values().copied().flatten().map(|generic| (generic.span, generic.span)));
         items
     }
 
@@ -115,6 +121,12 @@ impl<'a> Items<'a> {
     /// Whether `span` is in the project, not in a dependency.
     pub fn is_own(&self, span: Span) -> bool {
         self.package(span) == 0
+    }
+
+    /// The declaration of the generic parameter `name`, in the function or the procedure in which `name` stands.
+    pub(super) fn generic(&self, name: &ast::Name) -> Option<Span> {
+        let (_, generics) = self.generics.range(..name.span).next_back()?;
+        generics.iter().find(|generic| generic.text == name.text).map(|generic| generic.span)
     }
 
     fn package(&self, span: Span) -> usize {

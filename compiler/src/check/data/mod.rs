@@ -31,7 +31,7 @@ pub use builtins::BUILTINS;
 pub use definitions::key_types;
 pub use items::{Definition, Items};
 pub use scope::{Assigned, Scope};
-pub use types::{BUILTIN_TYPES, show_type};
+pub use types::{BUILTIN_TYPES, is_generic, parts, show_type};
 
 use crate::diagnostic::{Diagnostic, Kind, nearest};
 use crate::model::{Index, Program, Type};

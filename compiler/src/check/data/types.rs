@@ -43,6 +43,9 @@ impl Data<'_> {
 
     fn named_type(&mut self, name: &ast::Name, arguments: &[ast::Type], span: Span, generics: &Generics) -> Type {
         let parameter = generics.iter().find(|(parameter, _)| *parameter == name.text);
+        if let Some(declaration) = parameter.and_then(|_| self.items.generic(name)) {
+            self.refer(name.span, declaration);
+        }
         let hidden = matches!(self.items.find(name), Some(Definition::Type(_)));
         let builtin = parameter.is_none() && !hidden && BUILTIN_TYPES.contains(&name.text.as_str());
         let (plain, form): (Type, &[&str]) = match (parameter, name.text.as_str()) {
@@ -141,12 +144,16 @@ macro_rules! parts {
     };
 }
 
-pub(super) fn parts(ty: &Type) -> Vec<&Type> {
+pub fn parts(ty: &Type) -> Vec<&Type> {
     parts!(ty, iter,)
 }
 
 pub(super) fn parts_mut(ty: &mut Type) -> Vec<&mut Type> {
     parts!(ty, iter_mut, mut)
+}
+
+pub fn is_generic(ty: &Type) -> bool {
+    find(ty, &mut |part| matches!(part, Type::Parameter(_))).is_some()
 }
 
 /// The first type in `ty`, itself included, that passes `test`. It does not look into structs and enums.

@@ -2,9 +2,7 @@
 
 use super::{Parsed, Parser};
 use crate::syntax::ast::{Field, Function, Item, ItemKind, Name, Type, TypeKind, Variant};
-
-const ITEMS: [&str; 12] =
-    ["use", "struct", "enum", "const", "fn", "role", "protocol", "channel", "proc", "entry", "accept", "endpoint"];
+use crate::syntax::keywords::ITEMS;
 
 impl Parser<'_> {
     pub(super) fn start(&mut self) -> Vec<Item> {

@@ -2,28 +2,8 @@
 
 use super::{Failed, Parsed, Parser};
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::syntax::keywords::STATEMENTS;
 
-const KEYWORDS: [&str; 19] = [
-    "hole",
-    "if",
-    "match",
-    "either",
-    "while",
-    "loop",
-    "for",
-    "break",
-    "continue",
-    "return",
-    "start",
-    "branch",
-    "frame",
-    "try",
-    "serve",
-    "clone",
-    "kill",
-    "correlate",
-    "undo",
-];
 const VERBS: [&str; 4] = ["spawns", "introduces", "delegates", "links"];
 
 impl Parser<'_> {
@@ -49,7 +29,7 @@ impl Parser<'_> {
 
     /// Whether the first name is a keyword, and not a process or a procedure that is spelt like one.
     fn at_keyword(&self) -> bool {
-        KEYWORDS.contains(&self.peek(0))
+        STATEMENTS.contains(&self.peek(0))
             && !match self.peek(1) {
                 "." | "->" => true,
                 "(" => self.past_brackets(1).is_some_and(|past| matches!(self.peek(past), ";" | "with")),
@@ -67,7 +47,7 @@ impl Parser<'_> {
             ("let", _) | (_, "=" | ":") => error.help("a variable lives at a process, and needs no `let`: `p.x = 1;`"),
             ("else", _) => error.help("`else` follows the block of an `if`, or the deadline of a message"),
             _ if crate::diagnostic::nearest(second, VERBS).is_some() => error.suggest(second, VERBS, ""),
-            _ => error.suggest(first, KEYWORDS, "a message is `p.value -> q.variable;`, and an assignment `p.x = value;`"),
+            _ => error.suggest(first, STATEMENTS, "a message is `p.value -> q.variable;`, and an assignment `p.x = value;`"),
         })
     }
 

@@ -1,0 +1,155 @@
+//! Writes what the compiler infers into the sources. Each step is kept only if the project still checks.
+
+use indexmap::IndexMap;
+
+use super::protocols::{self, InferredProtocol, inferred_protocols};
+use super::{Edit, Texts, apply, selections};
+use crate::compile::Compilation;
+use crate::format;
+use crate::manifest::Selections;
+use crate::project::Project;
+use crate::projection::endpoint::InferredSelection;
+use crate::source::Span;
+
+/// A written selection can make a process differ between the branches of an outer choice, which takes another round.
+const MOST_ROUNDS: usize = 16;
+
+/// What to write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Scope {
+    Everything,
+    /// The protocol for which this `_` stands.
+    Protocol(Span),
+    /// The selections of the choice that this statement makes.
+    Choice(Span),
+}
+
+#[derive(Debug, Default)]
+pub struct Fixed {
+    pub texts: Texts,
+    pub protocols: usize,
+    pub choices: usize,
+    /// What could not be written: each place as `file:line:column`, with the reason.
+    pub left: Vec<(String, &'static str)>,
+}
+
+/// `project` with selections inferred, whatever its manifest says.
+pub fn lenient(project: &Project) -> Project {
+    let mut project = project.edited(&Texts::new());
+    project.manifest.project.selections = Selections::Infer;
+    project
+}
+
+/// The places at which something can be written, given the compilation of the [`lenient`] project.
+pub fn sites(project: &Project, compilation: &Compilation) -> Vec<Scope> {
+    let Some(projection) = &compilation.projection else { return Vec::new() };
+    let blanks = inferred_protocols(project, &compilation.program).into_iter().map(|protocol| Scope::Protocol(protocol.blank));
+    let choices = projection.selections.iter().map(|selection| selection.statement).filter(|choice| project.owns(choice.file));
+    let mut sites: Vec<_> = blanks.chain(choices.map(Scope::Choice)).collect();
+    sites.sort();
+    sites.dedup();
+    sites
+}
+
+/// Changes nothing in a project with an error other than a missing selection.
+pub fn fix(project: &Project, scope: Scope) -> Fixed {
+    let lenient = lenient(project);
+    let mut draft = Draft { compilation: lenient.compile(), project: lenient, fixed: Fixed::default() };
+    if draft.compilation.projection.is_none() {
+        return draft.fixed;
+    }
+    match scope {
+        Scope::Protocol(blank) => draft.write_protocols(|uses| uses.iter().any(|used| used.blank == blank)),
+        Scope::Choice(statement) => _ = draft.write_selections(|choice| choice == statement),
+        Scope::Everything => {
+            draft.write_protocols(|_| true);
+            (0..MOST_ROUNDS).find(|_| !draft.write_selections(|_| true));
+            draft.note_what_is_left();
+        }
+    }
+    // A file in the canonical layout stays in it.
+    for (old, new) in project.packages[0].files.iter().zip(&draft.project.packages[0].files) {
+        let before = &project.sources.file(old.id).text;
+        if let Some(text) = draft.fixed.texts.get_mut(&old.id)
+            && format::source(old, before).as_ref() == Some(before)
+            && let Some(formatted) = format::source(new, text)
+        {
+            *text = formatted;
+        }
+    }
+    draft.fixed
+}
+
+struct Draft {
+    project: Project,
+    compilation: Compilation,
+    fixed: Fixed,
+}
+
+impl Draft {
+    fn write_protocols(&mut self, wanted: impl Fn(&[&InferredProtocol]) -> bool) {
+        let inferred = inferred_protocols(&self.project, &self.compilation.program);
+        let mut by_name: IndexMap<&str, Vec<_>> = IndexMap::new();
+        inferred.iter().for_each(|used| by_name.entry(&used.name).or_default().push(used));
+        let ambiguous: Vec<_> =
+            inferred.windows(2).filter(|pair| pair[0].blank == pair[1].blank).map(|pair| pair[0].blank).collect();
+        let groups: Vec<_> = by_name
+            .into_values()
+            .filter(|uses| wanted(uses) && uses.iter().all(|used| !ambiguous.contains(&used.blank)))
+            .collect();
+        self.fixed.protocols += self.keep_what_checks(&groups, |project, chosen| {
+            chosen.iter().flat_map(|uses| protocols::edits(project, uses)).collect()
+        });
+    }
+
+    /// Returns whether it wrote any.
+    fn write_selections(&mut self, wanted: impl Fn(Span) -> bool) -> bool {
+        let mut by_choice: IndexMap<Span, Vec<InferredSelection>> = IndexMap::new();
+        for selection in self.compilation.projection.iter().flat_map(|projection| &projection.selections) {
+            by_choice.entry(selection.statement).or_default().push(selection.clone());
+        }
+        by_choice.retain(|choice, _| wanted(*choice) && self.project.owns(choice.file));
+        let groups: Vec<_> = by_choice.into_values().collect();
+        let written = self.keep_what_checks(&groups, |project, chosen| {
+            selections::edits(project, &chosen.iter().copied().flatten().collect::<Vec<_>>())
+        });
+        self.fixed.choices += written;
+        written > 0
+    }
+
+    /// Writes as many groups as will check together, found by halving. Returns their number.
+    fn keep_what_checks<G>(&mut self, groups: &[G], edits: impl Fn(&Project, &[&G]) -> Vec<Edit>) -> usize {
+        let (mut kept, mut best, mut waiting) = (Vec::new(), None, vec![groups]);
+        while let Some(next) = waiting.pop() {
+            let chosen: Vec<&G> = kept.iter().copied().chain(next).collect();
+            let texts = apply(&self.project.sources, &edits(&self.project, &chosen));
+            if texts.is_empty() {
+                continue;
+            }
+            let project = self.project.edited(&texts);
+            let compilation = project.compile();
+            if compilation.projection.is_some() {
+                (kept, best) = (chosen, Some((texts, project, compilation)));
+            } else if next.len() > 1 {
+                let (first, second) = next.split_at(next.len() / 2);
+                waiting.extend([second, first]);
+            }
+        }
+        if let Some((texts, project, compilation)) = best {
+            (self.project, self.compilation) = (project, compilation);
+            self.fixed.texts.extend(texts);
+        }
+        kept.len()
+    }
+
+    fn note_what_is_left(&mut self) {
+        let sessions = self.compilation.program.sessions.iter().map(|session| session.protocol_span);
+        let blanks = sessions.filter(|span| self.project.sources.text(*span) == "_" && self.project.owns(span.file));
+        let blanks = blanks.map(|blank| (blank, "no one protocol can be declared for this `_`"));
+        let selections = self.compilation.projection.iter().flat_map(|projection| &projection.selections);
+        let choices = selections.map(|selection| selection.statement).filter(|choice| self.project.owns(choice.file));
+        let choices = choices.map(|choice| (choice, "the selections of this choice cannot be written as statements"));
+        let left: std::collections::BTreeSet<_> = blanks.chain(choices).collect();
+        self.fixed.left = left.into_iter().map(|(span, reason)| (self.project.sources.position(span), reason)).collect();
+    }
+}
