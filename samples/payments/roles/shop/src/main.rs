@@ -1,0 +1,6 @@
+//! Starts the role. `.routes(…)` and `.layer(…)` before `.run()` add your own.
+
+fn main() -> std::process::ExitCode {
+    let logic = shop_role::Logic::default();
+    service::service(logic).run()
+}

@@ -1,0 +1,9 @@
+//! The Rust of `Worker`. This file is yours: chorgen does not write it again.
+
+use service::*;
+
+/// The role's state. All its processes share one, and call it at the same time.
+#[derive(Default)]
+pub struct Logic {}
+
+impl Worker for Logic {}
