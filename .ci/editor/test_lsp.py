@@ -74,7 +74,7 @@ async def test_a_name_is_described_found_and_renamed(client: LanguageClient, tmp
     definition = await client.text_document_definition_async(types.DefinitionParams(document, at))
     assert definition == [types.Location(document.uri, declared)]
     references = await client.text_document_references_async(types.ReferenceParams(types.ReferenceContext(False), document, at))
-    assert references == [types.Location(document.uri, used)]
+    assert list(references or []) == [types.Location(document.uri, used)]
     edit = await client.text_document_rename_async(types.RenameParams(document, at, "heard"))
     assert edit and edit.changes
     assert list(edit.changes[document.uri]) == [types.TextEdit(declared, "heard"), types.TextEdit(used, "heard")]

@@ -249,7 +249,7 @@ fn the_cases_give_the_same_results_after_fix() {
     let mut changed = 0;
     for (path, source) in files_below("tests/cases", "chor").iter().filter(|(_, source)| !source.contains("//~")) {
         if let Some((place, _)) = deep(|| fix(&Project::from_text("main.chor", source), Scope::Everything)).left.first() {
-            // No statement can stand where a call with an empty list is skipped.
+            // `fix` leaves the selections that tell a stranger to a list how long it is.
             assert!(source.contains(": ["), "{}: {place}", path.display());
             continue;
         }
