@@ -3,15 +3,16 @@
 use super::protocols::inferred_protocols;
 use crate::compile::Compilation;
 use crate::flow::connections::{Pair, Summary};
+use crate::flow::delivery::Delivery;
 use crate::model::{Body, BodyKind};
 use crate::project::Project;
 
-/// The protocol for each `_`, then the connections of each of the project's procedures.
+/// The protocol for each `_`, the connections of each of the project's procedures, and how its frames are delivered.
 pub fn inferred(project: &Project, compilation: &Compilation) -> String {
     let protocols = inferred_protocols(project, &compilation.program).into_iter().map(|protocol| {
         format!("// {}: `_` is `{}`\n{}", project.sources.position(protocol.blank), protocol.name, protocol.declarations)
     });
-    protocols.chain(procedures(project, compilation)).collect::<Vec<_>>().join("\n")
+    protocols.chain(procedures(project, compilation)).chain(frames(project, compilation)).collect::<Vec<_>>().join("\n")
 }
 
 /// Fillings only add to what a procedure needs, so of its instances the one that needs least is shown.
@@ -28,6 +29,19 @@ fn procedures(project: &Project, Compilation { program, connections, .. }: &Comp
         format!("// {place}: proc {}({})\n//   needs: {needs}\n//   adds:  {adds}\n", body.name, listed.join(", "))
     };
     summaries.into_iter().map(describe).collect()
+}
+
+fn frames(project: &Project, compilation: &Compilation) -> Vec<String> {
+    let describe = |delivery: &Delivery| {
+        let [reliable, lossy] = [false, true]
+            .map(|lossy| delivery.doubt(lossy).map_or("exactly once".into(), |doubt| format!("at most once, since {doubt}")));
+        let Delivery { name, from, to, .. } = delivery;
+        let place = project.sources.position(delivery.span);
+        format!(
+            "// {place}: frame {name}: {from} -> {to}\n//   if no attempt is lost: {reliable}\n//   if some are, but not all: {lossy}\n"
+        )
+    };
+    compilation.deliveries.iter().map(describe).collect()
 }
 
 fn pairs<'p>(body: &Body, pairs: impl Iterator<Item = &'p Pair>) -> String {

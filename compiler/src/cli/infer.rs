@@ -18,7 +18,7 @@ pub fn run(Arguments { path }: Arguments) -> Outcome {
     report::show(&compilation.diagnostics, &project.sources, Format::Human)?;
     let text = assist::inferred(&project, &compilation);
     if text.is_empty() {
-        output::status("Inferred", "nothing: there is no `_` protocol and no procedure");
+        output::status("Inferred", "nothing: there is no `_` protocol, no procedure and no frame");
     }
     output::print(text)
 }

@@ -45,15 +45,29 @@ impl Merger<'_, '_> {
     pub fn merge(&mut self, branches: &[Head]) -> Result<(), Clash> {
         let checkpoint = self.renaming.checkpoint();
         let mut seen = HashSet::new();
-        let pairs = branches
-            .iter()
-            .enumerate()
-            .flat_map(|(position, first)| branches[..position].iter().map(move |second| (*second, *first)));
-        let merged = { pairs }.try_for_each(|pair| self.merge_two(pair, &mut seen));
+        let merged = self.pairs(branches).into_iter().try_for_each(|pair| self.merge_two(pair, &mut seen));
         if merged.is_err() {
             self.renaming.roll_back(checkpoint);
         }
         merged
+    }
+
+    /// The pairs to compare. Branches that each begin with a label of their own need only wait at the same port, which
+    /// keeps a `match` of many arms linear.
+    fn pairs(&self, branches: &[Head]) -> Pairs {
+        let mut labels = HashSet::new();
+        let apart = branches.iter().all(|head| {
+            let step = if let Head::At(point) = head { self.views.step(*point) } else { None };
+            step.is_some_and(
+                |step| matches!(step.action, Action::Offer { labels: own, .. } if own.iter().all(|label| labels.insert(label))),
+            )
+        });
+        let earlier = |position: usize| &branches[..if apart { position.min(1) } else { position }];
+        branches
+            .iter()
+            .enumerate()
+            .flat_map(|(position, later)| earlier(position).iter().map(move |earlier| (*earlier, *later)))
+            .collect()
     }
 
     /// Whether the processes that two `Launch`es start merge.

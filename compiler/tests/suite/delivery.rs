@@ -63,3 +63,11 @@ fn a_frame_that_is_never_sent_or_never_received_gets_a_warning() {
     assert_eq!(codes(&program("try f -> q;")), "unused-frame@7");
     assert_eq!(codes(&program("insist(p, q, f, f);")), "");
 }
+
+#[test]
+fn infer_prints_both_claims() {
+    let printed =
+        Folder::with(&[("main.chor", &program(&format!("try p.1 -> f; {RECEIVE}")))]).succeed(&["infer", "main.chor"]).stdout;
+    let claims = "frame f: p -> q\n//   if no attempt is lost: exactly once\n//   if some are, but not all: at most once, since";
+    assert!(printed.contains(claims), "{printed}");
+}

@@ -12,7 +12,11 @@ fn pages() -> Vec<(PathBuf, String)> {
 
 /// Each fenced block, with the words after its opening fence.
 fn blocks(page: &str) -> impl Iterator<Item = (&str, String)> {
-    page.split("\n```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).map(|(info, text)| (info, format!("{text}\n")))
+    page.split("\n```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.split_once('\n'))
+        .map(|(info, text)| (info, format!("{text}\n")))
 }
 
 #[test]
@@ -30,8 +34,11 @@ fn every_link_leads_to_a_file() {
     let mut broken = Vec::new();
     for (path, page) in pages() {
         let prose: String = page.split("\n```").step_by(2).flat_map(|part| part.split('`').step_by(2)).collect();
-        let targets = prose.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()).filter(|target| !target.contains("://"));
-        broken.extend(targets.filter(|target| !path.with_file_name(target).exists()).map(|target| format!("{}: {target}", path.display())));
+        let targets =
+            prose.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()).filter(|target| !target.contains("://"));
+        broken.extend(
+            targets.filter(|target| !path.with_file_name(target).exists()).map(|target| format!("{}: {target}", path.display())),
+        );
     }
     assert!(broken.is_empty(), "{broken:#?}");
 }
