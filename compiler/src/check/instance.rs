@@ -44,8 +44,8 @@ pub struct Filling {
     pub call: Span,
     pub procedure: Option<usize>,
     pub generics: Generics,
-    /// The caller's name for a process parameter, and the role whose functions the caller may use at it.
-    pub processes: Vec<(String, usize, Option<RoleId>)>,
+    /// The caller's name for a process parameter, the role whose functions the caller may use at it, and its declaration.
+    pub processes: Vec<(String, usize, Option<RoleId>, Span)>,
     pub captured: Vec<Captured>,
     /// The caller's sessions and handles, which the blocks may not use, with the process parameters in each.
     pub forbidden: Vec<(String, Vec<usize>)>,

@@ -241,7 +241,7 @@ fn an_input_never_arrives_but_claims_still_clash() {
 #[test]
 fn a_session_with_outsiders_is_a_clear_error() {
     let call = ("order", r#"{"product": "tv", "address": "here"}"#);
-    let outcome = distinct(runs_of(&case("buyer.chor"), call, Options::default(), 1, |_| {})).remove(0);
+    let outcome = distinct(runs_of(&case("cases/partial/buyer.chor"), call, Options::default(), 1, |_| {})).remove(0);
     assert!(outcome.contains("requested at `electronics` from outsiders"), "{outcome}");
 }
 

@@ -41,8 +41,8 @@ impl<'a> Walker<'_, 'a> {
         let mut names = Names::default();
         (names.generics, names.procedure, names.fillings) =
             (filling.generics.clone(), filling.procedure, self.fillings.len() + 1);
-        for (name, position, role) in &filling.processes {
-            names.bind(name, Binding { process: ProcessId(*position), role: *role, span: filling.call });
+        for (name, position, role, span) in &filling.processes {
+            names.bind(name, Binding { process: ProcessId(*position), role: *role, span: *span });
             names.listed.push(ProcessId(*position));
         }
         std::mem::swap(&mut self.names, &mut names);
@@ -141,10 +141,10 @@ impl<'a> Walker<'_, 'a> {
 
     fn capture(&mut self, call: Span, passed: &[Option<ProcessId>], mentions: &Mentions, given: &mut Given) {
         let position = |process: ProcessId| passed.iter().position(|passed| *passed == Some(process));
-        let named = |(name, binding): (&str, Binding)| Some((name.to_string(), position(binding.process)?, binding.role));
+        let named = |(name, binding): (&str, Binding)| Some((name.to_string(), position(binding.process)?, binding.role, binding.span));
         let processes: Vec<_> = self.names.bindings().filter_map(named).collect();
         let mut captured = Vec::new();
-        for (name, at, _) in &processes {
+        for (name, at, ..) in &processes {
             let Some(process) = passed[*at] else { continue };
             // A list's variables are mentioned at its members, under names of the filling's own.
             let is_here = |at: &str| at == name || self.kind(process) == ProcessKind::List && self.names.find(at).is_none();
@@ -207,7 +207,7 @@ impl Open {
     fn pass_on(&self, passed: &[Option<ProcessId>], given: &mut Given) {
         let moved = |position: usize| passed.iter().position(|passed| *passed == Some(ProcessId(position)));
         let mut filling = self.filling.clone();
-        filling.processes = filling.processes.into_iter().filter_map(|(name, at, role)| Some((name, moved(at)?, role))).collect();
+        filling.processes = filling.processes.into_iter().filter_map(|(name, at, role, span)| Some((name, moved(at)?, role, span))).collect();
         filling
             .forbidden
             .iter_mut()

@@ -123,9 +123,7 @@ impl Data<'_> {
             }
             return ERROR;
         };
-        if let ExprKind::Variable(variable) = frame.kind {
-            self.refer(name.span, self.program.variables[variable].span);
-        }
+        self.refer(name.span, frame.span);
         let text = &name.text;
         let error = match self.known(&frame.ty) {
             Type::Handle(Handle::Frame(end)) if end.sends != sent => {

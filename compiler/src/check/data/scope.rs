@@ -16,7 +16,7 @@ pub trait Scope {
     fn bind(&mut self, name: &str, variable: Option<VarId>);
     fn names(&self) -> Vec<&str>;
     fn assigned(&mut self) -> &mut Assigned;
-    /// The end of frame `name` that this process holds.
+    /// The end of frame `name` that this process holds. Its span is the frame's declaration.
     fn frame(&mut self, name: &ast::Name, program: &Program) -> Option<Expr>;
     /// Another process that has a variable of this name.
     fn elsewhere(&self, name: &str) -> Option<String>;

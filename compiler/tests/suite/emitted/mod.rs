@@ -15,6 +15,8 @@ use workspace::{Program, Workspace};
 
 static PROGRAMS: LazyLock<Vec<Program>> = LazyLock::new(|| {
     let files = ["tests/cases", "tests/emitted"].into_iter().flat_map(|folder| files_below(folder, "chor"));
+    // The papers' examples run in the simulator only, which halves the time that this takes.
+    let files = files.filter(|(path, _)| !path.iter().any(|part| part == "papers"));
     let programs = files.filter(|(_, source)| !source.contains("//~")).map(|(path, source)| Program {
         name: format!("case_{}", path.file_stem().unwrap().to_str().unwrap()),
         rust: fs::read_to_string(path.with_extension("rs")).unwrap_or_default(),

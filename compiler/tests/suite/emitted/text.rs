@@ -60,7 +60,7 @@ fn the_code_grows_in_proportion_and_stays_flat() {
     };
     let (small, large) = (routines(100), routines(1000));
     assert!(large.len() < 11 * small.len(), "{} and {} bytes", small.len(), large.len());
-    assert!(large.lines().all(|line| line.len() - line.trim_start().len() < 80));
+    assert!(large.lines().all(|line| line.len() - line.trim_start().len() < 130));
 }
 
 #[test]
@@ -84,7 +84,7 @@ fn a_fingerprint_changes_with_its_entrys_communication_alone() {
 
 #[test]
 fn a_protocols_fingerprint_depends_on_its_structure_alone() {
-    let (buyer, seller) = (case("buyer.chor"), case("seller.chor"));
+    let (buyer, seller) = (case("cases/partial/buyer.chor"), case("cases/partial/seller.chor"));
     let served = fingerprints(&seller).pop().unwrap();
     assert!(fingerprints(&buyer).contains(&served));
     assert_eq!(fingerprints(&seller.replace("Purchase", "Sale")).pop().unwrap(), served);

@@ -141,7 +141,7 @@ fn rename_refuses_what_would_break_or_collide() {
     assert!(rename(&mut editor, "c.da|te", "day").unwrap_err().contains("syntax errors"));
 }
 
-/// Each name that the index knows is renamed. A correlation field may be refused, and a name that a filling uses.
+/// Each name that the index knows is renamed. Only a correlation field may be refused.
 #[test]
 fn every_name_in_the_cases_can_be_renamed() {
     let mut editor = Editor::with("");
@@ -153,7 +153,7 @@ fn every_name_in_the_cases_can_be_renamed() {
         for declaration in declarations.iter().filter(|declaration| declaration.file.0 == 0) {
             let before = source[..declaration.start as usize].into();
             if let Err(refusal) = editor.ask_after("rename", "main.chor", before, json!({ "newName": "renamed" })) {
-                assert!(refusal.contains("order_id") || source.contains("hole "), "{}: {refusal}", path.display());
+                assert!(refusal.contains("order_id"), "{}: {refusal}", path.display());
             }
         }
     }
