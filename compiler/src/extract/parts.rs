@@ -90,6 +90,14 @@ pub fn processes(kind: &StatementKind) -> Vec<String> {
     mentions(&mut kind.clone()).into_iter().map(|(name, _)| name.text.clone()).collect()
 }
 
+/// The `in` of a message.
+pub fn session(statement: &Statement) -> Option<&Name> {
+    match &statement.kind {
+        S::Send { session, .. } | S::Select { session, .. } | S::Branch { session, .. } => session.as_ref(),
+        _ => None,
+    }
+}
+
 /// The sessions that a statement uses.
 pub fn sessions(kind: &mut StatementKind) -> Vec<&mut Name> {
     match kind {

@@ -1,11 +1,11 @@
 //! Runs the endpoints against each other, breadth first, and records each move as a statement.
 
 use super::endpoint::{Endpoint, among_listed};
-use super::network::{Message, Move, Network, State, accepts, session};
+use super::network::{Message, Move, Network, State, accepts};
 use super::{Fault, Fuser, fault};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::extract::graph::{Form, Graph, NODES, Node, Unnestable, write};
-use crate::extract::parts::{assign, variable};
+use crate::extract::parts::{assign, session, variable};
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
 use indexmap::IndexSet;

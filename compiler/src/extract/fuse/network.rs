@@ -2,8 +2,9 @@
 
 use super::endpoint::{Act, Endpoint};
 use crate::extract::graph::Node;
+use crate::extract::parts::session;
 use crate::format;
-use crate::syntax::ast::{Name, Statement, StatementKind as S};
+use crate::syntax::ast::{Statement, StatementKind as S};
 use std::collections::{BTreeSet, HashMap};
 
 pub struct Network {
@@ -18,7 +19,7 @@ pub struct State {
     pub at: Vec<Option<usize>>,
     /// Oldest first.
     pub in_flight: Vec<Message>,
-    /// The fused nodes whose sessions some member still has in scope, each with the members' own nodes. Being part of
+    /// The fused nodes whose sessions or frames some member still has in scope, each with the members' own nodes. Being part of
     /// the state, they keep paths from meeting inside a scope that they entered apart.
     pub scopes: Vec<(usize, Vec<(usize, usize)>)>,
 }
@@ -52,13 +53,6 @@ pub enum Status {
     Ended,
     Ready(Move),
     Waits(usize),
-}
-
-pub fn session(statement: &Statement) -> Option<&Name> {
-    match &statement.kind {
-        S::Send { session, .. } | S::Select { session, .. } | S::Branch { session, .. } => session.as_ref(),
-        _ => None,
-    }
 }
 
 /// Whether the two ends of a message could mean the same queue.

@@ -3,8 +3,10 @@
 use super::{Form, Graph, Node, Origin};
 use crate::extract::catalog::Catalog;
 use crate::extract::parts::{empty_block, hollow, variable};
+use crate::format;
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
+use std::collections::HashMap;
 use std::rc::Rc;
 
 /// What lowering needs to know besides the block.
@@ -13,7 +15,7 @@ pub struct Lowering<'a> {
     pub catalog: &'a Catalog<'a>,
     /// The process that holds each result.
     pub results: &'a [Name],
-    /// The statements to put at the start of a branch of the choice at a span.
+    /// The statements to put at the start of a branch of the choice at a span, or after the selection there.
     pub inserted: &'a dyn Fn(Span, usize) -> Vec<Statement>,
 }
 
@@ -60,6 +62,16 @@ fn without_skips(mut nodes: Vec<Node>) -> Graph {
     Graph { start: nodes[0].next[0], nodes }
 }
 
+/// For each word from the first `frame` on, the last of `statements` that has it.
+fn last_uses(statements: &[Statement]) -> HashMap<String, usize> {
+    let mut last_uses = HashMap::new();
+    for (position, statement) in statements.iter().enumerate().skip_while(|(_, first)| !matches!(first.kind, S::Frame { .. })) {
+        let text = format::statement(statement);
+        last_uses.extend(text.split(|c| !unicode_ident::is_xid_continue(c)).map(|word| (word.to_owned(), position)));
+    }
+    last_uses
+}
+
 impl Lowerer<'_> {
     fn add(&mut self, form: Form, statement: Statement, successors: usize) -> usize {
         let at = self.nodes.len();
@@ -81,12 +93,25 @@ impl Lowerer<'_> {
 
     fn statements(&mut self, statements: Vec<Statement>) {
         let scopes = self.scopes.clone();
-        for statement in statements {
+        let last_uses = last_uses(&statements);
+        for (position, statement) in statements.into_iter().enumerate() {
             if !self.open.is_empty() {
                 self.statement(statement);
             }
+            // A frame's scope ends with its last use, so that paths which declared it apart can meet again soon.
+            let lasts = |start: &usize| match &self.nodes[*start].statement.kind {
+                S::Frame { name, .. } => scopes.contains(start) || last_uses.get(&name.text).is_some_and(|last| *last > position),
+                _ => true,
+            };
+            if !self.scopes.iter().all(lasts) {
+                self.scopes = self.scopes.iter().copied().filter(lasts).collect();
+            }
         }
         self.scopes = scopes;
+    }
+
+    fn insert(&mut self, span: Span, branch: usize) {
+        (self.lowering.inserted)(span, branch).into_iter().for_each(|statement| _ = self.add(Form::Do, statement, 1));
     }
 
     /// Lowers successor `position` of the choice `at`, and gives the edges that come out of it.
@@ -94,7 +119,7 @@ impl Lowerer<'_> {
         self.open = vec![(at, position)];
         self.depth += 1;
         if self.nodes[at].form != Form::Skip {
-            self.statements((self.lowering.inserted)(self.nodes[at].statement.span, position));
+            self.insert(self.nodes[at].statement.span, position);
         }
         self.statements(statements);
         self.depth -= 1;
@@ -124,11 +149,15 @@ impl Lowerer<'_> {
             | S::Send { deadline: Some(Deadline { otherwise: Some(_), .. }), .. } => {
                 self.choose(statement);
             }
+            S::Select { .. } => {
+                self.add(Form::Do, statement, 1);
+                self.insert(span, 0);
+            }
             kind if self.lowering.catalog.fails(kind) => _ = self.add(Form::End, statement, 0),
             kind => {
                 self.lowering.catalog.expose_call(kind);
                 let opens_scope =
-                    matches!(kind, S::Start { .. } | S::Spawn { .. } | S::Link { .. } | S::Delegate { declared: Some(_), .. });
+                    matches!(kind, S::Start { .. } | S::Spawn { .. } | S::Frame { .. } | S::Link { .. } | S::Delegate { declared: Some(_), .. });
                 let at = self.add(Form::Do, statement, 1);
                 if opens_scope {
                     self.scopes = self.scopes.iter().copied().chain([at]).collect();

@@ -27,7 +27,7 @@ pub struct Node {
     /// Its blocks are empty, except for a call's fillings.
     pub statement: Rc<Statement>,
     pub next: Vec<usize>,
-    /// The nodes whose sessions and processes are in scope here.
+    /// The nodes whose sessions, frames and processes are in scope here.
     pub scopes: Rc<[usize]>,
     /// Only in a graph from `lower`.
     pub origin: Origin,

@@ -2,7 +2,7 @@
 
 use super::view::View;
 use crate::extract::graph::{Form, Graph, NODES, Node};
-use crate::extract::parts::empty_block;
+use crate::extract::parts::{empty_block, session};
 use crate::format;
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
@@ -42,12 +42,13 @@ impl View<'_> {
     }
 }
 
-/// Two offers from one sender merge whatever their labels.
+/// Two offers from one sender merge whatever their labels. A message's `in` is compared apart, since it can be left out.
 fn text(node: &Node) -> String {
     let mut statement = Statement::clone(&node.statement);
     match &mut statement.kind {
         _ if node.form == Form::Skip => return String::new(),
-        S::Branch { arms, .. } => arms.clear(),
+        S::Branch { arms, session, .. } => (*arms, *session) = (Vec::new(), None),
+        S::Send { session, .. } | S::Select { session, .. } => *session = None,
         _ => {}
     }
     format!("{:?} {}", node.form, format::statement(&statement))
@@ -83,10 +84,23 @@ impl Merger<'_> {
         if set.is_empty() { Set::from([self.end()]) } else { set }
     }
 
+    /// The nodes of `set` by their text and their queue. A message without `in` joins a twin that has one, which the
+    /// checker has found to be on the same queue. The twin comes first, so that the merged message keeps the `in`.
+    fn alike(&self, set: &Set) -> IndexMap<(&str, Option<&str>), Vec<usize>> {
+        let route = |at: &usize| session(&self.nodes[*at].statement).map(|session| session.text.as_str());
+        let mut alike: IndexMap<_, Vec<usize>> = IndexMap::new();
+        for at in set {
+            let mut twins = set.iter().filter(|other| self.texts[**other] == self.texts[*at]);
+            let queue = route(at).or_else(|| twins.find_map(route));
+            alike.entry((self.texts[*at].as_str(), queue)).or_default().push(*at);
+        }
+        alike.values_mut().for_each(|members| members.sort_by_key(|at| route(at).is_none()));
+        alike
+    }
+
     /// The one node that stands for `set`, with the set at each of its successors.
     fn merge(&self, set: &Set) -> Option<(Node, Vec<Set>)> {
-        let mut alike: IndexMap<&str, Vec<usize>> = IndexMap::new();
-        set.iter().for_each(|at| alike.entry(&self.texts[*at]).or_default().push(*at));
+        let alike = self.alike(set);
         let (_, members) = alike.first()?;
         let first = &self.nodes[members[0]];
         let successor = |position: usize| self.closure(members.iter().map(|at| self.nodes[*at].next[position]));
