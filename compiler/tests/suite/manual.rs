@@ -79,3 +79,14 @@ fn the_tutorial_works_from_an_empty_folder() {
     }
     assert_eq!(compared, 3);
 }
+
+#[test]
+fn each_sample_shows_its_present_diagram() {
+    for sample in chorgen_samples::names() {
+        let (path, readme) = files_below(&format!("../samples/{sample}/README.md"), "md").remove(0);
+        let (arguments, _) = readme.rsplit_once("`chorgen diagram ").and_then(|(_, rest)| rest.split_once('`')).unwrap();
+        let mut chorgen = Command::new(env!("CARGO_BIN_EXE_chorgen"));
+        let drawn = chorgen.arg("diagram").args(arguments.split(' ')).current_dir(path.parent().unwrap()).output().unwrap();
+        assert_eq!(Some(String::from_utf8(drawn.stdout).unwrap()), blocks(&readme).find(|(info, _)| *info == "mermaid").map(|block| block.1));
+    }
+}
