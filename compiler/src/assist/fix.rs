@@ -53,8 +53,7 @@ pub fn sites(project: &Project, compilation: &Compilation) -> Vec<Scope> {
 
 /// Changes nothing in a project with an error other than a missing selection.
 pub fn fix(project: &Project, scope: Scope) -> Fixed {
-    let lenient = lenient(project);
-    let mut draft = Draft { compilation: lenient.compile(), project: lenient, fixed: Fixed::default() };
+    let mut draft = Draft::of(project);
     if draft.compilation.projection.is_none() {
         return draft.fixed;
     }
@@ -63,7 +62,11 @@ pub fn fix(project: &Project, scope: Scope) -> Fixed {
         Scope::Choice(statement) => _ = draft.write_selections(|choice| choice == statement),
         Scope::Everything => {
             draft.write_protocols(|_| true);
-            (0..MOST_ROUNDS).find(|_| !draft.write_selections(|_| true));
+            if (0..MOST_ROUNDS).all(|_| draft.write_selections(|_| true)) {
+                // Some selection does not help where it is written, and each round has only repeated it.
+                draft = Draft::of(project);
+                draft.write_protocols(|_| true);
+            }
             draft.note_what_is_left();
         }
     }
@@ -87,6 +90,11 @@ struct Draft {
 }
 
 impl Draft {
+    fn of(project: &Project) -> Draft {
+        let project = lenient(project);
+        Draft { compilation: project.compile(), project, fixed: Fixed::default() }
+    }
+
     fn write_protocols(&mut self, wanted: impl Fn(&[&InferredProtocol]) -> bool) {
         let inferred = inferred_protocols(&self.project, &self.compilation.program);
         let mut by_name: IndexMap<&str, Vec<_>> = IndexMap::new();

@@ -114,7 +114,7 @@ impl Composition<'_> {
             let message = format!("`{}` and `{}` disagree on `{protocol}`, the protocol of `{channel}`", here.name, there.name);
             Diagnostic::error(Kind::Composition, "protocols-differ", difference.span, message)
                 .label(difference.span, difference.text)
-                .help("declare the protocol once, in a project that both have as a dependency")
+                .help("take the protocol from one dependency, at the same version in both; each path is relative to its own project")
         } else if let Some(party) = ours.own.iter().find(|party| theirs.own.contains(party)) {
             let message = format!("both `{}` and `{}` play `{}` on `{channel}`", here.name, there.name, self.party(ours, *party));
             Diagnostic::error(Kind::Composition, "served-twice", ours.span, message)

@@ -70,7 +70,7 @@ pub(super) fn files(shared: &Shared, role: RoleId) -> Vec<(&'static str, String)
     ] {
         if !items.is_empty() {
             let items: Vec<_> = items.into_iter().map(|(_, item)| item).collect();
-            let mentions = Mentions::of(&items);
+            let mentions = Mentions::of(&items.iter().map(print::tidied).collect::<Vec<_>>());
             let (shared_imports, own) =
                 (imports(&mentions), mentions.import(quote!(crate), &["local", &shared.names.role(role).trait_name]));
             files.push((file, print::file(&summary, [shared_imports, own].into_iter().chain(items))));

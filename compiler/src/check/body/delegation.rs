@@ -212,14 +212,7 @@ impl Walker<'_, '_> {
         span: Span,
     ) -> Option<Delegation> {
         let (protocol_name, members) = declared;
-        let protocol = self.data().protocol(protocol_name)?;
-        if members.len() != self.checker.data.program.protocols[protocol].parties.len() {
-            return self.refuse(errors::party_count(
-                &self.checker.data.program.protocols[protocol],
-                members.len(),
-                protocol_name.span,
-            ));
-        }
+        let protocol = self.protocol_for(protocol_name, members.len())?;
         let own: Vec<Party> =
             (0..members.len()).filter(|party| !matches!(members[*party].kind, ast::MemberKind::Extern)).collect();
         let party = match own.as_slice() {

@@ -69,14 +69,7 @@ impl Walker<'_, '_> {
     }
 
     pub(super) fn serve(&mut self, name: &Name, protocol_name: &Name, members: &[Name], span: Span) -> Option<()> {
-        let protocol = self.data().protocol(protocol_name)?;
-        if members.len() != self.checker.data.program.protocols[protocol].parties.len() {
-            return self.refuse(errors::party_count(
-                &self.checker.data.program.protocols[protocol],
-                members.len(),
-                protocol_name.span,
-            ));
-        }
+        let protocol = self.protocol_for(protocol_name, members.len())?;
         let processes: Vec<Here> = members.iter().map(|member| self.process(member)).collect::<Option<_>>()?;
         let (holder, servers) = processes.split_first()?;
         let (mut shapes, mut variables) = (Vec::new(), Vec::new());

@@ -146,6 +146,13 @@ impl Walker<'_, '_> {
         Some(protocol)
     }
 
+    /// The declared protocol of this name, if it has a party for each of the members.
+    pub(super) fn protocol_for(&mut self, name: &Name, members: usize) -> Option<ProtocolId> {
+        let id = self.data().protocol(name)?;
+        let protocol = &self.checker.data.program.protocols[id];
+        if protocol.parties.len() == members { Some(id) } else { self.refuse(errors::party_count(protocol, members, name.span)) }
+    }
+
     pub(super) fn new_protocol(&mut self, name: &str, parties: Vec<String>, span: Span) -> ProtocolId {
         let protocols = &mut self.checker.data.program.protocols;
         protocols.push(Protocol {

@@ -91,6 +91,10 @@ impl<'p> Lower<'_, 'p> {
         let mut deciders = Vec::new();
         self.repeat(position, Some((list, member)), |lower| {
             lower.graph.lives[member.0].scope = lower.graph.choices[position].node + 1..usize::MAX;
+            // A process that is told of each round must hear of it before it can count it.
+            let is_news = |statement: &&Statement| matches!(statement.kind, StatementKind::Select { .. });
+            let (news, rest) = body.statements.split_at(body.statements.iter().take_while(is_news).count());
+            lower.scope(news);
             for (who, index, round) in counters {
                 lower.act(who, Action::Assign { variable: Some(index), value: lower.read(round) });
                 lower.act(who, Action::Assign { variable: Some(round), value: lower.with(lower.read(round), BinaryOp::Add, 1) });
@@ -99,7 +103,7 @@ impl<'p> Lower<'_, 'p> {
                 let own = lower.position(list);
                 lower.act(member, Action::Assign { variable: Some(*index), value: lower.read(own) });
             }
-            lower.block(body);
+            lower.scope(rest);
             lower.end_scope(member, lower.graph.nodes.len());
             deciders = lower.counters(position, list);
         });

@@ -118,8 +118,12 @@ impl<'p> Lower<'_, 'p> {
     }
 
     fn block(&mut self, block: &'p Block) {
+        self.scope(&block.statements);
+    }
+
+    fn scope(&mut self, statements: &'p [Statement]) {
         let outer = self.started.len();
-        block.statements.iter().for_each(|statement| self.statement(statement));
+        statements.iter().for_each(|statement| self.statement(statement));
         let end = self.graph.nodes.len();
         for process in self.started.split_off(outer) {
             self.end_scope(process, end);

@@ -33,7 +33,8 @@ impl Workspace {
         }
         let runtime = toml::Value::from(repository.join("runtime").to_str().unwrap());
         let settings = format!(
-            "[workspace.dependencies]\nchorgen-runtime.path = {runtime}\n[profile.dev]\ndebug = false\nincremental = false\n"
+            "[workspace.dependencies]\nchorgen-runtime.path = {runtime}\n[profile.dev]\ndebug = false\nincremental = false\n\
+             [profile.dev.package.\"*\"]\ndebug = false\n"
         );
         workspace.write("Cargo.toml", &format!("{}{dependencies}{settings}", package(name, "")));
         let services = format!("fn services(program: &str) -> Vec<Service> {{ match program {{ {arms} _ => unreachable!() }} }}");

@@ -1,15 +1,15 @@
 //! Generated services agree with the reference. Many random programs make one project, which is built once.
 
 use std::io::{BufRead, BufReader};
-use std::net::TcpListener;
+use std::fs::File;
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
 use super::{Behaviour, behaviours, seeds};
-use crate::generator::{Generated, Options, PRELUDE, ROLES, generate};
-use crate::support::{Folder, shared_target};
+use crate::generator::{Generated, Options, PRELUDE, generate};
+use crate::support::Folder;
 
 const PROGRAMS: u64 = 30;
 const CALLS: usize = 4;
@@ -23,25 +23,16 @@ impl Drop for Running {
     }
 }
 
-/// Builds and starts the roles, and returns their ports.
-fn start(folder: &Folder) -> (Running, [u16; 3]) {
-    let command = |verb| {
-        let mut command = folder.command(&[verb]);
-        command.env("CARGO_TARGET_DIR", shared_target()).env("CHORGEN_LOG", "error");
-        command
-    };
-    let manifest = "[project]\nname = \"random\"\n";
-    folder.write("chorgen.toml", manifest);
-    let built = command("build").output().unwrap();
-    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
-
-    let ports = ROLES.map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).map(|listener| listener.local_addr().unwrap().port());
-    let tables: Vec<_> = ROLES.iter().zip(ports).map(|(role, port)| format!("[roles.{role}]\nport = {port}\n")).collect();
-    folder.write("chorgen.toml", format!("{manifest}{}", tables.concat()));
-    let mut running = Running(command("run").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
-    let mut lines = BufReader::new(running.0.stdout.as_mut().unwrap()).lines();
-    assert!(lines.any(|line| line.unwrap().contains("curl")), "the roles did not start");
-    (running, ports)
+/// Builds and starts the roles, and returns the URL of each of the project's `entries`.
+fn start(folder: &Folder, entries: usize) -> (Running, Vec<String>) {
+    folder.write("chorgen.toml", "[project]\nname = \"random\"\n");
+    let log = File::create(folder.path("log")).unwrap();
+    let mut running = Running(folder.command(&["run"]).stdout(Stdio::piped()).stderr(log).spawn().unwrap());
+    let lines = BufReader::new(running.0.stdout.as_mut().unwrap()).lines().map(Result::unwrap);
+    let url = |line: String| line.split([' ', '\'']).find(|word| word.starts_with("http://")).map(String::from);
+    let urls: Vec<String> = lines.filter_map(url).take(entries).collect();
+    assert_eq!(urls.len(), entries, "{}", folder.read("log"));
+    (running, urls)
 }
 
 /// What a caller sees of a behaviour.
@@ -52,8 +43,8 @@ fn answer(behaviour: &Behaviour) -> (u16, Value) {
     }
 }
 
-fn call(client: &reqwest::blocking::Client, port: u16, program: &Generated) -> Result<(u16, Value), reqwest::Error> {
-    let response = client.post(format!("http://127.0.0.1:{port}/{}", program.entry)).body(program.input.clone()).send()?;
+fn call(client: &reqwest::blocking::Client, urls: &[String], program: &Generated) -> Result<(u16, Value), reqwest::Error> {
+    let response = client.post(urls.iter().find(|url| url.ends_with(&format!("/{}", program.entry))).unwrap()).body(program.input.clone()).send()?;
     let status = response.status().as_u16();
     let body: Value = serde_json::from_str(&response.text()?).unwrap();
     Ok((status, if status == 200 { body } else { json!([body["role"], body["detail"]]) }))
@@ -65,7 +56,7 @@ fn generated_services_behave_as_their_choreographies() {
     let programs: Vec<_> = seeds(PROGRAMS).map(|seed| generate(seed, options)).collect();
     let folder = Folder::with(&[("src/prelude.chor", PRELUDE)]);
     programs.iter().for_each(|program| folder.write(&format!("src/{}.chor", program.entry), &program.items));
-    let (_running, ports) = start(&folder);
+    let (_running, urls) = start(&folder, programs.len());
 
     let client = reqwest::blocking::Client::builder().no_proxy().timeout(Duration::from_secs(90)).build().unwrap();
     let mut faults = Vec::new();
@@ -74,7 +65,7 @@ fn generated_services_behave_as_their_choreographies() {
             behaviours(&program.source(), &program.entry, &program.input).unwrap().iter().map(answer).collect();
         // The calls overlap, so that instances which are not kept apart would show.
         let answers: Vec<_> = std::thread::scope(|scope| {
-            let calls: Vec<_> = (0..CALLS).map(|_| scope.spawn(|| call(&client, ports[program.root], program))).collect();
+            let calls: Vec<_> = (0..CALLS).map(|_| scope.spawn(|| call(&client, &urls, program))).collect();
             calls.into_iter().map(|call| call.join().unwrap()).collect()
         });
         let wrong = answers.into_iter().find(|found| !found.as_ref().is_ok_and(|found| expected.contains(found)));

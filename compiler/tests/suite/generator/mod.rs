@@ -36,8 +36,6 @@ pub struct Generated {
     /// Its items' names hold the seed, so that many programs fit in one project after one [`PRELUDE`].
     pub items: String,
     pub entry: String,
-    /// The position in [`ROLES`] of the role that serves the entry.
-    pub root: usize,
     /// The entry's arguments as JSON.
     pub input: String,
     /// The names of the constructs that it uses.
@@ -170,9 +168,7 @@ impl Generator {
         self.line("}");
         let protocols = self.protocols.iter().filter_map(sessions::Protocol::text);
         let items: Vec<_> = protocols.chain(self.items).chain([indent(&self.lines)]).collect();
-        let root = ROLES.iter().position(|role| Some(*role) == self.scope.processes[0].role).expect("the root has a role");
         Generated {
-            root,
             items: items.join("\n"),
             entry,
             input: format!("{{{}}}", input.join(", ")),
