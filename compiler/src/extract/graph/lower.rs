@@ -156,8 +156,10 @@ impl Lowerer<'_> {
             kind if self.lowering.catalog.fails(kind) => _ = self.add(Form::End, statement, 0),
             kind => {
                 self.lowering.catalog.expose_call(kind);
-                let opens_scope =
-                    matches!(kind, S::Start { .. } | S::Spawn { .. } | S::Frame { .. } | S::Link { .. } | S::Delegate { declared: Some(_), .. });
+                let opens_scope = matches!(
+                    kind,
+                    S::Start { .. } | S::Spawn { .. } | S::Frame { .. } | S::Link { .. } | S::Delegate { declared: Some(_), .. }
+                );
                 let at = self.add(Form::Do, statement, 1);
                 if opens_scope {
                     self.scopes = self.scopes.iter().copied().chain([at]).collect();
