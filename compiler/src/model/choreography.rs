@@ -23,11 +23,21 @@ pub struct Body {
     pub results: Vec<(ProcessId, Type)>,
     /// The variables by which one process names another in a `FrameOf`. No statement assigns them.
     pub addresses: Vec<(ProcessId, ProcessId, VarId)>,
+    /// The text of each filling, with its caller's names for the processes.
+    pub fillings: Vec<(Span, Vec<(ProcessId, String)>)>,
     /// Every path through it ends in a `Return` or a `Halt`.
     pub block: Block,
 }
 
 impl Body {
+    /// What the text at `place` calls the process.
+    pub fn name_at(&self, process: ProcessId, place: Span) -> &str {
+        let around = self.fillings.iter().filter(|(text, _)| text.contains(place));
+        let innermost = around.min_by_key(|(text, _)| text.range().len());
+        let renamed = innermost.and_then(|(_, names)| names.iter().find(|(named, _)| *named == process));
+        renamed.map_or(&self.processes[process.0].name, |(_, name)| name)
+    }
+
     /// The list of a member, and otherwise the process itself: where its variables live.
     pub fn owner(&self, process: ProcessId) -> ProcessId {
         owner(&self.processes, process)

@@ -231,7 +231,7 @@ impl Projector<'_> {
     }
 
     fn record_selections(&mut self, id: BodyId, statement: crate::source::Span, branch: usize, hops: &[Hop], label: &str) {
-        let name = |process: ProcessId| self.program.bodies[id].processes[process].name.clone();
+        let name = |process: ProcessId| self.program.bodies[id].name_at(process, statement).to_owned();
         let selection =
             |(from, to): &Hop| InferredSelection { statement, branch, from: name(*from), to: name(*to), label: label.into() };
         self.selections.extend(hops.iter().map(selection));

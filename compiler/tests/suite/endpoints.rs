@@ -162,6 +162,39 @@ fn each_kind_of_misfit_is_one_error() {
     }
 }
 
+/// The results of the entry `e` after the round trip, when `n` is 1 and when it is 0.
+fn split_results(items: &str) -> [String; 2] {
+    let (back, is_split) = round_trip(&format!("{ROLES}{items}"));
+    assert!(is_split, "{back}");
+    [r#"{"n": 1}"#, r#"{"n": 0}"#].map(|input| Vec::from_iter(results(&back, "e", input, 3)).join(" or "))
+}
+
+#[test]
+fn a_message_merges_with_its_twin_that_names_the_session() {
+    let items = "
+        protocol Talk(A, B) { A -> B: item(Int); choice A -> B { yes => {} no => {} } }
+        entry e(q: Q, p: P, n: Int) -> Int {
+            q.n -> p.n;
+            start k: Talk(p, q);
+            if p.(n > 0) { p.1 -> q.x; p -> q[yes] in k; } else { p.2 -> q.x in k; p -> q[no]; q.x = x * 10; }
+            return q.x;
+        }";
+    assert_eq!(split_results(items), ["1", "20"]);
+}
+
+#[test]
+fn a_selection_inferred_in_a_filling_has_the_callers_names() {
+    let items = "
+        proc around(a, b) { hole body; }
+        entry e(p: P, q: Q, n: Int) -> Int {
+            q.x = 0;
+            around(p, q) with { body => { if p.(n > 0) { q.x = 1; } else { q.x = 2; } } }
+            q.x -> p.x;
+            return p.x;
+        }";
+    assert_eq!(split_results(items), ["1", "2"]);
+}
+
 #[test]
 fn the_cases_keep_their_results_through_project_and_extract() {
     for (path, text) in files_below("tests/cases", "chor").into_iter().filter(|(_, text)| !text.contains("//~")) {

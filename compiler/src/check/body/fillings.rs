@@ -61,6 +61,16 @@ impl<'a> Walker<'_, 'a> {
         self.fillings.push(Open { filling: filling.clone(), variables, names });
     }
 
+    /// The text of each filling, with its caller's names for the processes.
+    pub(super) fn filling_names(&self) -> Vec<(Span, Vec<(ProcessId, String)>)> {
+        let mut texts = Vec::new();
+        for Open { filling, .. } in &self.fillings {
+            let names: Vec<_> = filling.processes.iter().map(|(name, at, ..)| (ProcessId(*at), name.to_string())).collect();
+            texts.extend(self.checker.fillings[&filling.call].iter().map(|arm| (arm.block.span, names.clone())));
+        }
+        texts
+    }
+
     /// The captured variables, which are results too.
     pub(super) fn handed_back(&self) -> Vec<(ProcessId, VarId)> {
         let captured = self.fillings.iter().flat_map(|open| open.filling.captured.iter().zip(&open.variables));
@@ -141,7 +151,8 @@ impl<'a> Walker<'_, 'a> {
 
     fn capture(&mut self, call: Span, passed: &[Option<ProcessId>], mentions: &Mentions, given: &mut Given) {
         let position = |process: ProcessId| passed.iter().position(|passed| *passed == Some(process));
-        let named = |(name, binding): (&str, Binding)| Some((name.to_string(), position(binding.process)?, binding.role, binding.span));
+        let named =
+            |(name, binding): (&str, Binding)| Some((name.to_string(), position(binding.process)?, binding.role, binding.span));
         let processes: Vec<_> = self.names.bindings().filter_map(named).collect();
         let mut captured = Vec::new();
         for (name, at, ..) in &processes {
@@ -207,7 +218,8 @@ impl Open {
     fn pass_on(&self, passed: &[Option<ProcessId>], given: &mut Given) {
         let moved = |position: usize| passed.iter().position(|passed| *passed == Some(ProcessId(position)));
         let mut filling = self.filling.clone();
-        filling.processes = filling.processes.into_iter().filter_map(|(name, at, role, span)| Some((name, moved(at)?, role, span))).collect();
+        filling.processes =
+            filling.processes.into_iter().filter_map(|(name, at, role, span)| Some((name, moved(at)?, role, span))).collect();
         filling
             .forbidden
             .iter_mut()

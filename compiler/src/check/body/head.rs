@@ -166,6 +166,7 @@ impl<'c, 'a> Walker<'c, 'a> {
         parameters: Vec<Parameter>,
         source: &'a ast::Block,
     ) -> (Body, Health) {
+        let fillings = self.filling_names();
         let listed = self.names.listed.len();
         self.run(source);
         if self.reachable {
@@ -182,7 +183,10 @@ impl<'c, 'a> Walker<'c, 'a> {
         };
         let Walker { processes, addresses, .. } = self;
         let (span, name, doc) = (name.span, name.text.clone(), item.doc.clone());
-        (Body { name, doc, span, kind, concrete: false, processes, listed, parameters, results, addresses, block }, health)
+        (
+            Body { name, doc, span, kind, concrete: false, processes, listed, parameters, results, addresses, fillings, block },
+            health,
+        )
     }
 
     /// Puts the inferred types in place. Only then is it known which instance each call needs.
