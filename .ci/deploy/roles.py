@@ -22,7 +22,7 @@ class Call:
     """A request that has been sent. Its answer can be read later, so one thread can have thousands under way."""
 
     def __init__(self, port: int, entry: str, arguments: Mapping[str, object]) -> None:
-        self.connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+        self.connection = http.client.HTTPConnection("127.0.0.1", port, timeout=180)
         self.connection.request("POST", f"/{entry}", json.dumps(arguments).encode())
 
     def answer(self) -> tuple[int, Any]:

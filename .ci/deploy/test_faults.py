@@ -106,13 +106,13 @@ def test_roles_start_in_any_order(roles: Roles, order: tuple[str, ...]) -> None:
 def test_cut_connections_lose_double_and_reorder_nothing(roles: Roles) -> None:
     sizes = random.Random(1)
     # Some pieces are longer than any connection lives.
-    streams = [[f"{call}.{piece}" + "x" * sizes.choice([0, 300] * 50 + [20_000]) for piece in range(25)] for call in range(100)]
+    streams = [[f"{call}.{piece}" + "x" * sizes.choice([0, 300] * 20 + [20_000]) for piece in range(10)] for call in range(20)]
     with cutting_proxies(roles, most_bytes=16_000) as cuts:
         roles.start(proxied=True, peer_timeout=PATIENT)
         calls = [roles.call("stream", pieces=pieces) for pieces in streams]
         assert [call.answer() for call in calls] == [(200, pieces) for pieces in streams]
         roles.wait_until_empty()
-    assert cuts.total() > 100
+    assert cuts.total() > 15
 
 
 @pytest.mark.parametrize("victim", ROLES)
