@@ -87,6 +87,9 @@ fn each_sample_shows_its_present_diagram() {
         let (arguments, _) = readme.rsplit_once("`chorgen diagram ").and_then(|(_, rest)| rest.split_once('`')).unwrap();
         let mut chorgen = Command::new(env!("CARGO_BIN_EXE_chorgen"));
         let drawn = chorgen.arg("diagram").args(arguments.split(' ')).current_dir(path.parent().unwrap()).output().unwrap();
-        assert_eq!(Some(String::from_utf8(drawn.stdout).unwrap()), blocks(&readme).find(|(info, _)| *info == "mermaid").map(|block| block.1));
+        assert_eq!(
+            Some(String::from_utf8(drawn.stdout).unwrap()),
+            blocks(&readme).find(|(info, _)| *info == "mermaid").map(|block| block.1)
+        );
     }
 }

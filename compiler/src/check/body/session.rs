@@ -235,7 +235,16 @@ impl Walker<'_, '_> {
                     format!("`{}` has not ended here", session.name),
                 );
                 let error = self.with_next_step(error.label(session.span, "it starts here"), session.protocol, state);
-                errors.push(error.help("a session must reach its protocol's end on every path out of its block"));
+                let moved = |error: Diagnostic, (process, span): &(ProcessId, Span)| {
+                    error.label(*span, format!("after this, the messages of `{}` are not the session's", self.name(*process)))
+                };
+                errors.push(
+                    session
+                        .former
+                        .iter()
+                        .fold(error, moved)
+                        .help("a session must reach its protocol's end on every path out of its block"),
+                );
             }
         }
         errors

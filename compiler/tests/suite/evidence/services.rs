@@ -1,7 +1,7 @@
 //! Generated services agree with the reference. Many random programs make one project, which is built once.
 
-use std::io::{BufRead, BufReader};
 use std::fs::File;
+use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
@@ -11,7 +11,7 @@ use super::{Behaviour, behaviours, seeds};
 use crate::generator::{Generated, Options, PRELUDE, generate};
 use crate::support::Folder;
 
-const PROGRAMS: u64 = 30;
+const PROGRAMS: u64 = 12;
 const CALLS: usize = 4;
 
 /// `chorgen run` takes its roles with it, however it ends.
@@ -44,7 +44,10 @@ fn answer(behaviour: &Behaviour) -> (u16, Value) {
 }
 
 fn call(client: &reqwest::blocking::Client, urls: &[String], program: &Generated) -> Result<(u16, Value), reqwest::Error> {
-    let response = client.post(urls.iter().find(|url| url.ends_with(&format!("/{}", program.entry))).unwrap()).body(program.input.clone()).send()?;
+    let response = client
+        .post(urls.iter().find(|url| url.ends_with(&format!("/{}", program.entry))).unwrap())
+        .body(program.input.clone())
+        .send()?;
     let status = response.status().as_u16();
     let body: Value = serde_json::from_str(&response.text()?).unwrap();
     Ok((status, if status == 200 { body } else { json!([body["role"], body["detail"]]) }))

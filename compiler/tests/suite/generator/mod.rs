@@ -168,12 +168,7 @@ impl Generator {
         self.line("}");
         let protocols = self.protocols.iter().filter_map(sessions::Protocol::text);
         let items: Vec<_> = protocols.chain(self.items).chain([indent(&self.lines)]).collect();
-        Generated {
-            items: items.join("\n"),
-            entry,
-            input: format!("{{{}}}", input.join(", ")),
-            constructs: self.constructs,
-        }
+        Generated { items: items.join("\n"), entry, input: format!("{{{}}}", input.join(", ")), constructs: self.constructs }
     }
 
     fn statement(&mut self) {
