@@ -26,6 +26,12 @@ def compiler_file(name: str) -> Path:
     return Path(run("cc", f"-print-file-name={name}").strip())
 
 
+def c_compiler() -> set[Path]:
+    """What the allocator's C source needs beyond the linker."""
+    tools = [program("as"), program("ar"), Path(run("cc", "-print-prog-name=cc1").strip())]
+    return {*tools, *libraries(*tools), compiler_file("include"), *(path for path in Path("/usr/include").iterdir() if path.exists())}
+
+
 def make(name: str, files: set[Path], own: Path, *changes: str) -> None:
     """An image with `files` at their paths on this machine, and the content of the folder `own` at its root."""
     (own / "tmp").mkdir(parents=True)
@@ -38,7 +44,7 @@ def make(name: str, files: set[Path], own: Path, *changes: str) -> None:
 
 
 def make_both(project: Path, scratch: Path) -> None:
-    """BASE has only the C library. BUILD has a shell, Rust, a linker and the project's dependencies as source."""
+    """BASE has only the C library. BUILD has a shell, Rust, a C compiler and the project's dependencies as source."""
     rust = Path(run("rustc", "--print", "sysroot").strip())
     make(BASE, libraries(rust / "bin/cargo"), scratch / "base")
 
@@ -55,4 +61,4 @@ def make_both(project: Path, scratch: Path) -> None:
     scripts = [compiler_file(name).read_text() for name in ["libc.so", "libm.so"]]
     files |= {Path(path) for script in scripts for path in re.findall(r" (/\S+\.so\.\d+)", script)}
     files |= {*tools, *libraries(*tools), compiler_file("libgcc_s.so.1"), rust / "lib/rustlib" / run("rustc", "--print", "host-tuple").strip()}
-    make(BUILD, files, own, f"ENV PATH={rust}/bin:/usr/bin:/bin", "ENV CARGO_HOME=/tmp/cargo")
+    make(BUILD, files | c_compiler(), own, f"ENV PATH={rust}/bin:/usr/bin:/bin", "ENV CARGO_HOME=/tmp/cargo")

@@ -29,6 +29,8 @@ pub mod value;
 mod wire;
 
 pub use context::{Context, Error, Result};
+/// The allocator that a new role's `main.rs` installs.
+pub use mimalloc::MiMalloc as Allocator;
 pub use outside::Channel;
 pub use service::{Service, testing};
 #[doc(hidden)]

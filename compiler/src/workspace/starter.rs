@@ -60,6 +60,10 @@ pub(super) fn main(role: &Role) -> String {
     print([
         quote! { #![doc = " Starts the role. `.routes(…)` and `.layer(…)` before `.run()` add your own."] },
         quote! {
+            #[global_allocator]
+            static ALLOCATOR: service::runtime::Allocator = service::runtime::Allocator;
+        },
+        quote! {
             fn main() -> std::process::ExitCode {
                 let logic = #library::Logic::default();
                 service::service(logic).run()

@@ -110,7 +110,7 @@ fn files_that_chorgen_did_not_write_are_neither_overwritten_nor_removed() {
 fn a_removed_roles_crate_is_kept_outside_the_workspace_until_the_role_returns() {
     let folder = generated("", PROGRAM);
     folder.replace(STORE, "not implemented", "my own work");
-    folder.replace("Cargo.toml", "lto = \"thin\"", "lto   = true # mine");
+    folder.replace("Cargo.toml", "strip = true", "strip   = false # mine");
     let (all, mine) = (members(&folder), folder.read(STORE));
     assert_eq!(all, ["app-front", "app-front-service", "app-store", "app-store-service", "app-types"]);
 
@@ -122,7 +122,7 @@ fn a_removed_roles_crate_is_kept_outside_the_workspace_until_the_role_returns() 
     folder.write("src/main.chor", PROGRAM);
     folder.succeed(&["generate"]);
     assert_eq!((members(&folder), folder.read(STORE)), (all, mine));
-    assert!(folder.read("Cargo.toml").contains("lto   = true # mine"));
+    assert!(folder.read("Cargo.toml").contains("strip   = false # mine"));
 }
 
 #[test]

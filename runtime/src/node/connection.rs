@@ -227,8 +227,11 @@ impl Connection {
             }
             io::Result::Ok(())
         })?;
-        if free {
+        if free && !socket.out.is_empty() {
             _ = socket.poll_write(context)?;
+            if self.node.0.vigil.begins() {
+                self.node.spawn(self.node.0.vigil.clone().keep());
+            }
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ mod role;
 mod root;
 #[cfg(test)]
 mod tests;
+mod vigil;
 
 use std::any::Any;
 use std::collections::HashMap;
@@ -29,6 +30,7 @@ pub use dial::{LINK_PATH, LINK_PROTOCOL};
 use role::Body;
 pub use role::Role;
 pub use root::{Root, Running};
+use vigil::Vigil;
 
 /// A connection after its upgrade.
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
@@ -65,6 +67,7 @@ pub(crate) struct Shared {
     pub config: Config,
     bodies: foldhash::HashMap<u64, Body>,
     runtime: Handle,
+    vigil: Arc<Vigil>,
     began: Instant,
     /// The uptime at the last tick, in milliseconds.
     ticked: AtomicU64,
@@ -88,6 +91,7 @@ impl Node {
             config,
             bodies: role.bodies,
             runtime: Handle::current(),
+            vigil: Vigil::new(&Handle::current()),
             began: Instant::now(),
             ticked: AtomicU64::new(0),
             links_changed: Notify::new(),
@@ -172,6 +176,7 @@ impl Node {
     /// Changes the state, then does what that calls for. `work` must not drop a line, a frame or a server's handle.
     pub(crate) fn with<R>(&self, work: impl FnOnce(&mut State) -> R) -> R {
         let mut state = lock(&self.0.state);
+        self.0.vigil.note_work();
         let result = work(&mut state);
         state.settle();
         if !state.links.effects.is_empty() {
