@@ -65,7 +65,7 @@ fn call_once(checked: &Checked, entry: &str, input: String, release: bool) -> Ou
     generate::write(checked)?;
     let (mut roles, built) = build_roles(checked, release)?;
     roles.iter_mut().for_each(|role| role.port = 0);
-    let services = Services::start(&roles, built, "warn")?;
+    let services = Services::start(&roles, built, "warn,print=info")?;
     let result = launch::call(services.role(root), entry, input);
     drop(services);
     output::print_line(result?.trim_end())

@@ -89,7 +89,7 @@ pub enum Cause {
     Rounds {
         list: ProcessId,
         member: ProcessId,
-        follow: Option<Following>,
+        follow: Option<Box<Following>>,
     },
     /// A member of a list looks at its own position. Nobody else acts in the branches.
     Position,

@@ -132,7 +132,7 @@ pub fn show(value: &(impl Serialize + ?Sized), at: At) -> Run<String> {
 }
 
 pub fn print(process: &Process, text: String, at: At) {
-    tracing::info!(instance = %process.instance(), source = at, "{text}");
+    tracing::info!(target: "print", instance = %process.instance(), source = at, "{text}");
 }
 
 pub fn truncate(number: f64, at: At) -> Run<i64> {

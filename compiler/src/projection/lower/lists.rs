@@ -85,7 +85,7 @@ impl<'p> Lower<'_, 'p> {
         counters
             .iter()
             .for_each(|(who, _, round)| self.act(*who, Action::Assign { variable: Some(*round), value: self.number(0) }));
-        let follow = must_follow(body, list, true).then(|| self.follow(statement, list));
+        let follow = must_follow(body, list, true).then(|| Box::new(self.follow(statement, list)));
         let before = self.node(Kind::Pass, 1);
         let position = self.choice(statement, 0, Cause::Rounds { list, member, follow }, Vec::new(), labels(&["again", "done"]));
         let mut deciders = Vec::new();

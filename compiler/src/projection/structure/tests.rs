@@ -108,7 +108,8 @@ fn a_loop_with_a_test_and_an_early_return_reads_as_written() {
 #[test]
 fn thousands_of_choices_in_a_row_stay_flat() {
     const END: usize = 15_000;
-    let shapes: [fn(usize) -> [Vec<usize>; 3]; 6] = [
+    type Shape = fn(usize) -> [Vec<usize>; 3];
+    let shapes: [Shape; 6] = [
         |at| [vec![at + 1, at + 2], vec![at + 3], vec![at + 3]],
         |at| [vec![at + 1, at + 2], vec![], vec![at + 3]],
         |at| [vec![at + 2, at + 1], vec![END], vec![at + 3]],

@@ -117,7 +117,7 @@ impl Parser<'_> {
         let taken = self.tokens[first..self.at].iter().map(|token| &self.text[token.span.range()]);
         let mut braces =
             taken.fold(0usize, |open, sign| (open + usize::from(sign == "{")).saturating_sub(usize::from(sign == "}")));
-        while !self.at_end() && !(self.token(0).starts_line && self.at_item()) {
+        while !(self.at_end() || self.token(0).starts_line && self.at_item()) {
             let (sign, kind) = (self.peek(0), self.token(0).kind);
             if sign == "}" && braces == 0 {
                 return;
