@@ -103,7 +103,6 @@ def test_roles_start_in_any_order(roles: Roles, order: tuple[str, ...]) -> None:
     assert early.answer() == (200, 7000)
 
 
-@pytest.mark.xfail(run=False, reason="a link that is cut this often reconnects again and again without getting further")
 def test_cut_connections_lose_double_and_reorder_nothing(roles: Roles) -> None:
     sizes = random.Random(1)
     # Some pieces are longer than any connection lives.

@@ -35,6 +35,13 @@ pub(crate) fn read(input: &Input, request: &Parts, body: &[u8]) -> Result<(Strin
     let values = input.fields.iter().map(|field| value(field, request, &document)).collect::<Result<Vec<_>, _>>()?;
     let named = || input.fields.iter().map(|field| field.name).zip(&values);
     let mut text: Box<[u8]> = body.into();
+    // The process must see the value by which it was found, not a member that only shares the field's name.
+    for (name, value) in named() {
+        if let Some(member) = document.get_mut(name).filter(|member| *member != value) {
+            member.clone_from(value);
+            text = document.to_string().into_bytes().into();
+        }
+    }
     // The type may declare a field that the request carries elsewhere.
     while let Err(invalid) = (input.check)(&text) {
         let lacking = named().find(|(name, _)| *name == invalid.field && document.get(name).is_none());

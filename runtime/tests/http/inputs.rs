@@ -26,7 +26,7 @@ async fn a_set_is_read_from_a_path_a_header_a_cookie_and_the_query() {
         let reply = post_with(
             &format!("{url}/scanned?x=1&express={express}"),
             &[("x-shop", shop), ("cookie", cookie)],
-            json!({"data": [{"id": id}]}),
+            json!({"data": [{"id": id}], "shop": {"name": "unrelated"}}),
         )
         .await;
         (reply.status, reply.json["field"].as_str().unwrap_or_default().to_owned())
