@@ -92,7 +92,9 @@ impl Merger<'_, '_> {
             }
             let (firsts, seconds) = (self.views.heads(&[first]), self.views.heads(&[second]));
             for (a, b) in firsts.iter().flat_map(|a| seconds.iter().map(move |b| (*a, *b))) {
-                if a != b && seen.insert((a, b)) {
+                // If both branches can come to both, it is another choice that parts the two, and that one answers for it.
+                let elsewhere = seconds.binary_search(&a).is_ok() && firsts.binary_search(&b).is_ok();
+                if !elsewhere && seen.insert((a, b)) {
                     waiting.extend(self.merge_heads(a, b).ok_or(Clash(a, b))?);
                 }
             }
