@@ -16,19 +16,10 @@ fn every_folder_of_samples_is_a_template_with_a_readme() {
 }
 
 #[test]
-fn the_bookshop_is_formatted_lints_clean_and_passes_its_tests() {
-    try_out(&["bookshop"]);
-}
-
-#[test]
 #[ignore = "it takes three minutes; .ci/long runs it"]
 fn every_sample_is_formatted_lints_clean_and_passes_its_tests() {
-    try_out(&chorgen_samples::names());
-}
-
-fn try_out(samples: &[&str]) {
     let folder = Folder::with(&[]);
-    for sample in samples {
+    for sample in chorgen_samples::names() {
         let name = format!("my-{sample}");
         let warnings = folder.succeed(&["new", &name, "--template", sample]).stderr;
         assert!(!warnings.contains("warning"), "{warnings}");
