@@ -16,7 +16,8 @@ pub(super) fn keep_up(
     exists: impl Fn(&str) -> bool,
 ) -> Result<String, Error> {
     let invalid = |cause: String| Error::Manifest { path: "Cargo.toml".into(), cause };
-    let mut document: DocumentMut = manifest.parse().map_err(|error: toml_edit::TomlError| invalid(error.to_string()))?;
+    let mut document: DocumentMut =
+        manifest.replace("\r\n", "\n").parse().map_err(|error: toml_edit::TomlError| invalid(error.to_string()))?;
     let before = document.to_string();
     let workspace = document.entry("workspace").or_insert(Item::Table(Table::new()));
     let workspace = workspace.as_table_like_mut().ok_or_else(|| invalid("`workspace` must be a table".into()))?;
@@ -47,7 +48,7 @@ pub(super) fn keep_up(
     let after = document.to_string();
     Ok(match after == before {
         true => manifest.to_owned(),
-        false if manifest.contains("\r\n") => after.replace("\r\n", "\n").replace('\n', "\r\n"),
+        false if manifest.contains("\r\n") => after.replace('\n', "\r\n"),
         false => after,
     })
 }
