@@ -1,5 +1,7 @@
 //! The ways in which a procedure is called. Its body is checked, and later projected, once for each.
 
+use std::hash::{Hash, Hasher};
+
 use super::data::Generics;
 use crate::model::{RoleId, Type};
 use crate::source::Span;
@@ -34,7 +36,21 @@ pub struct Exposure {
 pub struct ServerShape {
     pub role: Option<RoleId>,
     pub declared_role: Option<RoleId>,
-    pub variables: Vec<(String, Type)>,
+    pub variables: Vec<(String, Type, DeclaredAt)>,
+}
+
+/// Where a server's variable is declared. All are equal, so that servers of one shape share a procedure's instance.
+#[derive(Clone, Copy, Debug, Eq)]
+pub struct DeclaredAt(pub Span);
+
+impl PartialEq for DeclaredAt {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Hash for DeclaredAt {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
 }
 
 /// The blocks of one `with`, and their surroundings. What they use of the caller's is passed in and handed back.
@@ -70,7 +86,7 @@ impl Captured {
 
 impl Instance {
     pub fn types_mut(&mut self) -> impl Iterator<Item = &mut Type> {
-        let servers = self.servers.iter_mut().flatten().flat_map(|shape| &mut shape.variables).map(|(_, ty)| ty);
+        let servers = self.servers.iter_mut().flatten().flat_map(|shape| &mut shape.variables).map(|(_, ty, _)| ty);
         let fillings = self.fillings.iter_mut().flat_map(|filling| {
             filling.generics.iter_mut().map(|(_, ty)| ty).chain(filling.captured.iter_mut().map(|captured| &mut captured.ty))
         });

@@ -7,7 +7,7 @@ use super::names::Here;
 use super::starts::bad_start;
 use super::state::State;
 use crate::check::errors;
-use crate::check::instance::ServerShape;
+use crate::check::instance::{DeclaredAt, ServerShape};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::protocol::Party;
 use crate::model::{Handle, MemberKind, ProcessId, ProcessKind, ProtocolId, Served, StatementKind, Type, VarId};
@@ -82,7 +82,11 @@ impl Walker<'_, '_> {
             let mut kept: Vec<(String, VarId)> =
                 named.filter(|(_, v)| self.state.assigned.contains(**v)).map(|(n, v)| (n.clone(), *v)).collect();
             kept.sort();
-            let typed = kept.iter().map(|(name, variable)| (name.clone(), self.read(*variable, span).ty)).collect();
+            let mut typed = Vec::new();
+            for (name, variable) in &kept {
+                let declared = DeclaredAt(self.data().program.variables[*variable].span);
+                typed.push((name.clone(), self.read(*variable, span).ty, declared));
+            }
             shapes.push(ServerShape {
                 role: self.processes[server.id()].role,
                 declared_role: server.binding.role,
@@ -194,7 +198,7 @@ impl Walker<'_, '_> {
         }
         let process = self.declare(name, ProcessKind::Single, shape.role, shape.declared_role)?;
         let variables =
-            shape.variables.iter().map(|(variable, ty)| self.add_assigned(process, variable, ty.clone(), name.span)).collect();
+            shape.variables.iter().map(|(variable, ty, at)| self.add_assigned(process, variable, ty.clone(), at.0)).collect();
         Some((process, MemberKind::Copy(held.variables[party - 1], variables)))
     }
 
