@@ -63,6 +63,11 @@ pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
     program.variables = variables;
     diagnostics.extend(errors);
 
+    // What a call or a filling causes in a dependency is for the caller to mend.
+    for diagnostic in diagnostics.iter_mut().filter(|diagnostic| !own.contains(&diagnostic.span.file)) {
+        diagnostic.span =
+            diagnostic.labels.iter().map(|label| label.span).find(|span| own.contains(&span.file)).unwrap_or(diagnostic.span);
+    }
     // A procedure is checked once for each instance, and each can find the same fault.
     let mut seen = HashSet::new();
     diagnostics.retain(|diagnostic| {

@@ -3,16 +3,16 @@
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use indexmap::IndexSet;
+use indexmap::IndexMap;
 
 use super::body::Walker;
 use super::channels::Channels;
-use super::data::Data;
+use super::data::{Data, is_generic};
 use super::effects::Effects;
 use super::inference::Inference;
 use super::instance::{Exposure, Instance};
 use super::signature::{Parameter, Signature};
-use crate::diagnostic::{Diagnostic, Kind};
+use crate::diagnostic::{Diagnostic, Kind, Label};
 use crate::model::{Body, BodyId, BodyKind, Index, ProcessKind, Program, ProtocolId, StatementKind, Type};
 use crate::source::Span;
 use crate::syntax::ast;
@@ -49,8 +49,8 @@ pub(super) struct Checker<'a> {
     pub inference: Inference,
     /// The fillings of each call with a `with`.
     pub fillings: HashMap<Span, &'a [ast::Arm]>,
-    /// Procedures' bodies follow the entries and `accept`s, in this order.
-    instances: IndexSet<Instance>,
+    /// Procedures' bodies follow the entries and `accept`s, in this order. Each has its first call.
+    instances: IndexMap<Instance, Span>,
     roots: usize,
     instances_of: Vec<usize>,
 }
@@ -67,9 +67,7 @@ pub fn check(packages: &[ast::Package]) -> Checked {
     let mut bodies: Vec<(Body, Health)> = entries.iter().map(|entry| Walker::entry(&mut checker, entry)).collect();
     bodies.extend(accepts.iter().map(|(item, accept)| Walker::accept(&mut checker, item, accept)));
     (0..checker.signatures.len()).for_each(|procedure| checker.as_written(procedure));
-    while let Some(instance) = checker.instances.get_index(bodies.len() - checker.roots).cloned() {
-        bodies.push(Walker::procedure(&mut checker, &instance));
-    }
+    bodies.extend(checker.procedures());
 
     let Checker { mut data, channels, inference, .. } = checker;
     data.finish();
@@ -93,11 +91,35 @@ impl<'a> Checker<'a> {
             channels: Channels::default(),
             inference: Inference::default(),
             fillings: HashMap::new(),
-            instances: IndexSet::new(),
+            instances: IndexMap::new(),
             roots: 0,
             instances_of: vec![0; procs.len()],
             data,
         }
+    }
+
+    /// Checks every instance. An error that only some type arguments cause also shows the call that gave them.
+    fn procedures(&mut self) -> Vec<(Body, Health)> {
+        let (mut bodies, mut for_any_type, mut for_some) = (Vec::new(), HashSet::new(), Vec::new());
+        while let Some((instance, &call)) = self.instances.get_index(bodies.len()) {
+            let (instance, first) = (instance.clone(), self.data.diagnostics.len());
+            bodies.push(Walker::procedure(self, &instance));
+            let generics = &self.data.items.procs[instance.procedure].1.generics;
+            for (position, error) in self.data.diagnostics.iter().enumerate().skip(first) {
+                if generics.is_empty() || instance.types.iter().any(is_generic) || error.kind != Kind::Type {
+                    for_any_type.insert(error.span);
+                } else {
+                    let shown = generics.iter().zip(&instance.types);
+                    let shown: Vec<_> = shown.map(|(name, ty)| format!("`{}` is `{}`", name.text, self.data.show(ty))).collect();
+                    for_some.push((position, Label { span: call, text: format!("in this call {}", shown.join(" and ")) }));
+                }
+            }
+        }
+        for (position, label) in for_some {
+            let error = &mut self.data.diagnostics[position];
+            error.labels.extend(Some(label).filter(|_| !for_any_type.contains(&error.span)));
+        }
+        bodies
     }
 
     /// Asks for a check of the procedure as it stands, for any role and any type. One that takes a server can only be
@@ -129,7 +151,7 @@ impl<'a> Checker<'a> {
         let made = &mut self.instances_of[instance.procedure];
         if *made < MOST_INSTANCES && instance.fillings.len() <= MOST_NESTED_FILLINGS {
             *made += 1;
-            return Some(BodyId(self.roots + self.instances.insert_full(instance).0));
+            return Some(BodyId(self.roots + self.instances.insert_full(instance, span).0));
         }
         if std::mem::replace(made, usize::MAX) != usize::MAX {
             let name = &self.data.items.procs[instance.procedure].1.name.text;

@@ -287,6 +287,9 @@ impl Projector<'_> {
                 let select = format!("`{decider} -> {target}[label]");
                 let help = match obstacle {
                     Obstacle::Explicit => format!("tell `{target}` in each branch: {select};`. `chorgen fix` writes these"),
+                    Obstacle::Frame if body.fillings.iter().any(|(filling, _)| filling.file != span.file) => {
+                        format!("a test of a frame is told to no one, so only `{decider}` can act in this filling")
+                    }
                     Obstacle::Frame => format!(
                         "a test of a frame is told to no one: let `{target}` do the same in each branch, or write {select};`"
                     ),

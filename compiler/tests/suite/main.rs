@@ -1,5 +1,6 @@
 //! The compiler's integration tests, as one binary with a module for each topic.
 
+mod advice;
 mod assist;
 mod cases;
 mod compose;

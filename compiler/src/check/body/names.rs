@@ -135,6 +135,10 @@ impl Scope for At<'_> {
         self.names.bindings().filter(|(_, binding)| binding.process != self.owner()).find(has).map(|(name, _)| name.to_string())
     }
 
+    fn is_process(&self, name: &str) -> bool {
+        self.names.processes.contains_key(name)
+    }
+
     fn lenient(&self) -> bool {
         self.lenient
     }

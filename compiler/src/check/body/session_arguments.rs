@@ -40,7 +40,10 @@ impl Walker<'_, '_> {
             };
             match perform(self.graph(), steps, states, &parties, own.is_some()) {
                 Ok(remains) => *states = remains,
-                Err((step, found)) => return self.cannot_perform(position, protocol, (step, found), name.span),
+                Err((step, found)) => {
+                    let swap = self.swap(position, protocol, members, &parties);
+                    return self.cannot_perform(position, protocol, (step, found), swap, name.span);
+                }
             }
         }
         if consumed && progress.states().iter().any(|state| *state != Graph::END) {
@@ -60,11 +63,22 @@ impl Walker<'_, '_> {
         Some((position, lines))
     }
 
+    /// Help for a member that the call gives another party of the session's own protocol.
+    fn swap(&self, position: usize, protocol: ProtocolId, members: &[Here], parties: &[Party]) -> Option<String> {
+        let (session, names) = (&self.state.sessions[position], &self.checker.data.program.protocols[protocol].parties);
+        let (wanted, &played) = parties.iter().enumerate().find(|(wanted, played)| wanted != *played)?;
+        let (member, name) = (&members[wanted].name.text, &session.name);
+        (session.protocol == protocol).then(|| {
+            format!("the call makes `{member}` the party `{}`, but in `{name}` it is `{}`", names[wanted], names[played])
+        })
+    }
+
     fn cannot_perform<T>(
         &mut self,
         position: usize,
         protocol: ProtocolId,
         (step, found): (StateId, StateId),
+        swap: Option<String>,
         span: Span,
     ) -> Option<T> {
         let session = self.state.sessions[position].clone();
@@ -76,7 +90,7 @@ impl Walker<'_, '_> {
             found,
         );
         let help = format!("the procedure comes to `{}`, which the session does not allow there", self.show_step(protocol, step));
-        self.break_session(position, error.help(help));
+        self.break_session(position, error.help(swap.unwrap_or(help)));
         None
     }
 

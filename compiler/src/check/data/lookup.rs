@@ -1,7 +1,7 @@
 //! Resolves the name of an item of one kind, or says why it is none.
 
 use super::items::Space;
-use super::{Data, Definition};
+use super::{Data, Definition, habits};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{ChannelId, ProtocolId, RoleId};
 use crate::syntax::ast::Name;
@@ -71,6 +71,7 @@ impl Data<'_> {
         let known = self.items.visible(wanted.space, name.span).filter(|(_, found)| pick(*found).is_some()).map(|(name, _)| name);
         let help = self
             .import_help(wanted.space, name)
+            .or_else(|| habits::type_help(text).filter(|_| wanted.code == "unknown-type"))
             .or_else(|| self.did_you_mean(text, known.chain(wanted.builtin.iter().copied())))
             .unwrap_or_else(|| format!("a {noun} is declared as `{}`", wanted.declaration.replace("NAME", text)));
         let error = Diagnostic::error(Kind::Name, wanted.code, name.span, format!("there is no {noun} `{text}`")).help(help);

@@ -10,6 +10,7 @@ mod definitions;
 mod exhaustive;
 mod expr;
 mod functions;
+mod habits;
 mod instances;
 mod items;
 mod lookup;

@@ -20,6 +20,9 @@ pub trait Scope {
     fn frame(&mut self, name: &ast::Name, program: &Program) -> Option<Expr>;
     /// Another process that has a variable of this name.
     fn elsewhere(&self, name: &str) -> Option<String>;
+    fn is_process(&self, _name: &str) -> bool {
+        false
+    }
     /// Whether an earlier statement did not parse, so that a missing variable is no error of its own.
     fn lenient(&self) -> bool;
 }

@@ -93,6 +93,12 @@ impl Data<'_> {
         if let (Some(here), Some(there)) = (scope.process(), scope.elsewhere(text)) {
             return Some(format!("`{text}` lives at `{there}`; send it first: `{there}.{text} -> {here}.{text};`"));
         }
+        if let Some(here) = scope.process().filter(|_| scope.is_process(text)) {
+            return Some(match here == text {
+                true => format!("this is computed at `{here}` already, so leave out `{here}.`"),
+                false => format!("`{here}` reads only its own variables; send the value first: `{text}.… -> {here}.…;`"),
+            });
+        }
         let values = self.items.visible(Space::Values, name.span).map(|(name, _)| name);
         self.variant_help(text)
             .or_else(|| self.import_help(Space::Values, name))

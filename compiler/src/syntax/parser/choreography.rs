@@ -160,6 +160,7 @@ impl Parser<'_> {
         if self.operator().is_none() {
             return Ok(());
         }
+        self.no_compound_assignment()?;
         let help = format!("put the whole expression in parentheses: `{}.(a + b)`", at.text);
         Err(self.expected("the end of the located expression", Some(&help)))
     }

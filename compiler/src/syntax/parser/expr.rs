@@ -25,6 +25,16 @@ impl Parser<'_> {
         BinaryOp::ALL.into_iter().find(|operator| self.is(operator.sign()))
     }
 
+    /// Catches `x += 1`, at its operator.
+    pub(super) fn no_compound_assignment(&mut self) -> Parsed<()> {
+        let sign = self.peek(0);
+        if !matches!(sign, "+" | "-" | "*" | "/" | "%") || self.peek(1) != "=" {
+            return Ok(());
+        }
+        let help = format!("there is no `{sign}=`: write `x = x {sign} …`");
+        Err(self.expected("`=`", Some(&help)))
+    }
+
     /// `disjunction` down to `product`: a chain of the operators that bind at least as tightly as `least`.
     fn binary(&mut self, least: u8) -> Parsed<Expr> {
         self.chain(|parser| {
@@ -33,6 +43,7 @@ impl Parser<'_> {
                 if operator.compares() && matches!(left.kind, ExprKind::Binary(inner, ..) if inner.compares()) {
                     return Err(parser.expected("the end of the comparison", Some("join two comparisons with `&&`")));
                 }
+                parser.no_compound_assignment()?;
                 parser.at += if operator == BinaryOp::GreaterOrEqual { 2 } else { 1 };
                 let right = parser.binary(operator.precedence() + 1)?;
                 parser.sink()?;
