@@ -27,6 +27,8 @@ const ASYNC: &str = "respond-async";
 const KEPT_BYTES: usize = 128 << 20;
 /// A low limit on instances must not make results vanish before they are polled.
 const FEWEST_KEPT: usize = 10_000;
+/// A caller that follows `Retry-After` is back within this time.
+const NEXT_POLL: Duration = Duration::from_secs(2);
 
 type Call = Arc<SetOnce<Outcome>>;
 
@@ -41,11 +43,29 @@ struct Table {
     calls: HashMap<u128, Call>,
     finished: VecDeque<(Instant, CallName, Call)>,
     bytes: usize,
+    /// When a caller was last told to poll.
+    promised: Option<Instant>,
 }
 
 impl Calls {
     pub(super) fn count(&self) -> usize {
         lock(&self.0).calls.len()
+    }
+
+    /// The answer for a call that has no outcome yet.
+    fn pending(&self, ticket: u128) -> Response {
+        lock(&self.0).promised = Some(Instant::now());
+        let location = format!("{RESULTS}{ticket:032x}");
+        let mut response = answer::json(StatusCode::ACCEPTED, format!(r#"{{"location":"{location}"}}"#));
+        response.headers_mut().extend(HeaderValue::try_from(location).map(|location| (LOCATION, location)));
+        response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
+        response
+    }
+
+    /// Before an exit, leaves time for the polls that callers have been told to make.
+    pub(crate) async fn settle(&self) {
+        let promised = lock(&self.0).promised;
+        tokio::time::sleep(promised.map_or(Duration::ZERO, |then| NEXT_POLL.saturating_sub(then.elapsed()))).await;
     }
 }
 
@@ -129,14 +149,6 @@ fn outcome_of(problem: Problem) -> Outcome {
     (response.status(), response.into_body())
 }
 
-fn pending(ticket: u128) -> Response {
-    let location = format!("{RESULTS}{ticket:032x}");
-    let mut response = answer::json(StatusCode::ACCEPTED, format!(r#"{{"location":"{location}"}}"#));
-    response.headers_mut().extend(HeaderValue::try_from(location).map(|location| (LOCATION, location)));
-    response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
-    response
-}
-
 impl Server {
     pub(super) async fn keep(self: &Arc<Self>, entry: &Entry, headers: HeaderMap, body: Bytes) -> Answer {
         let (name, is_async) = (name(self.project.roots[entry.root].name, key(&headers), &body)?, is_async(&headers));
@@ -147,7 +159,7 @@ impl Server {
             None => begin.await?,
         };
         if is_async {
-            let mut response = pending(name.ticket);
+            let mut response = self.calls.pending(name.ticket);
             response.headers_mut().insert(APPLIED, HeaderValue::from_static(ASYNC));
             return Ok(response);
         }
@@ -231,7 +243,7 @@ impl Server {
         let ticket = request::hex_segment(path).ok_or_else(unknown)?;
         match self.progress(ticket).await? {
             Progress::Unknown => Err(unknown()),
-            Progress::Running => Ok(pending(ticket)),
+            Progress::Running => Ok(self.calls.pending(ticket)),
             Progress::Finished((status, body)) => Ok(answer::json(status, body)),
         }
     }

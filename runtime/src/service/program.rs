@@ -76,6 +76,9 @@ impl Service {
 
     async fn live(self, settings: Settings) -> Result<(), String> {
         logs::install(&settings);
+        for name in settings::strays(self.project, std::env::vars_os().filter_map(|(name, _)| name.into_string().ok())) {
+            tracing::warn!("{name} is no setting of this project, and has no effect; --help lists them");
+        }
         self.check_store(&settings)?;
         if settings.exit_with_stdin {
             std::thread::spawn(|| {

@@ -133,7 +133,7 @@ impl Replica {
     pub(super) async fn drain(&self) {
         let server = &self.server;
         server.node.drain(server.settings.limits.grace).await;
-        let _ = tokio::time::timeout(2 * LAST_STEP, server.outside.settle()).await;
+        let _ = tokio::time::timeout(2 * LAST_STEP, async { tokio::join!(server.outside.settle(), server.calls.settle()) }).await;
         let _ = tokio::time::timeout(LAST_STEP, server.connections.close()).await;
         if let Some(store) = &server.store {
             let _ = tokio::time::timeout(LAST_STEP, store.close()).await;

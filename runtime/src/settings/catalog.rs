@@ -22,6 +22,8 @@ const FIXED: &[(&str, &str)] = &[
 
 /// Set by `chorgen run`, and left out of `--help`.
 pub(super) const EXIT_WITH_STDIN: &str = "EXIT_WITH_STDIN";
+/// The compiler's own variable, which `chorgen run` passes on.
+const COMPILER_CACHE: &str = "CACHE";
 
 /// Settings as text, by the variable's name.
 pub(crate) type Values = HashMap<String, String>;
@@ -71,6 +73,13 @@ pub(crate) fn environment(project: &Project) -> Result<Values, String> {
     let names = catalog(project).into_iter().map(|(name, _)| name).chain([EXIT_WITH_STDIN.to_owned()]);
     let set = names.map(|name| format!("CHORGEN_{name}")).filter_map(|name| Some((std::env::var_os(&name)?, name)));
     set.map(|(value, name)| value.into_string().map_err(|_| format!("{name} is not UTF-8")).map(|value| (name, value))).collect()
+}
+
+/// The names that look like settings and are none, such as a misspelt token's. Another project's may be among them.
+pub(crate) fn strays(project: &Project, names: impl Iterator<Item = String>) -> Vec<String> {
+    let known: Vec<_> = catalog(project).into_iter().map(|(name, _)| name).collect();
+    let is_stray = |name: &str| !known.iter().any(|known| known == name) && ![EXIT_WITH_STDIN, COMPILER_CACHE].contains(&name);
+    names.filter(|name| name.strip_prefix("CHORGEN_").is_some_and(is_stray)).collect()
 }
 
 /// Lays the flags over `values`. An error never repeats a value, which may be a secret.

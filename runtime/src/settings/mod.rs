@@ -6,7 +6,7 @@ mod secret;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use catalog::{Command, Values, environment, help, read_flags};
+pub(crate) use catalog::{Command, Values, environment, help, read_flags, strays};
 pub use limits::Limits;
 pub(crate) use secret::{Secret, unguessable};
 

@@ -31,6 +31,8 @@ pub(super) struct Early {
     bytes: usize,
     /// When instances with nothing but early mail here came to be so.
     pub strangers: VecDeque<(Duration, InstanceId)>,
+    /// When their roots were last asked. One that is still concluding does not answer.
+    asked: VecDeque<(Duration, InstanceId)>,
 }
 
 impl Early {
@@ -81,12 +83,15 @@ impl State {
 
     /// Asks roots about mail that is still unclaimed, since most of that is late.
     pub(super) fn inquire(&mut self) {
-        while let Some(&(since, instance)) = self.early.strangers.front()
-            && since + self.limits.peer_timeout / 100 <= self.links.now
-        {
-            self.early.strangers.pop_front();
+        let (now, timeout) = (self.links.now, self.limits.peer_timeout);
+        let mut due = Vec::new();
+        for (queue, wait) in [(&mut self.early.strangers, timeout / 100), (&mut self.early.asked, timeout / 20)] {
+            due.extend(queue.drain(..queue.partition_point(|(since, _)| *since + wait <= now)));
+        }
+        for (_, instance) in due {
             if self.instances.get(&instance).is_some_and(|instance| instance.stage == Stage::Awaited) {
                 self.links.post_if_linked(instance.root, Record::Inquire { instance });
+                self.early.asked.push_back((now, instance));
             }
         }
     }

@@ -285,7 +285,10 @@ impl State {
 
     /// The caller is answered after the replicas confirm. So compensations have run when it hears of a failure, and none
     /// will run once it has heard of a success, even if the root is lost next.
-    fn conclude(&mut self, id: InstanceId, verdict: Verdict) {
+    fn conclude(&mut self, id: InstanceId, mut verdict: Verdict) {
+        if let Some(failure) = verdict.as_mut().err().filter(|failure| failure.source.is_empty()) {
+            failure.source = self.whereabouts(id, &failure.role).to_owned();
+        }
         let Some(ledger) = self.ledgers.get_mut(&id).filter(|ledger| ledger.verdict.is_none()) else { return };
         for row in ledger.rows.iter_mut().filter(|row| verdict.is_err() || row.holds || row.gone) {
             row.conclude(id, &verdict, &mut self.links);
@@ -296,6 +299,13 @@ impl State {
         } else {
             self.set_alarm(id, Some(self.uptime + self.limits.peer_timeout));
         }
+    }
+
+    /// A position for a failure that has none: where `role` was started, or else where the root waits.
+    fn whereabouts(&self, id: InstanceId, role: &str) -> &str {
+        let mut rows = self.ledgers.get(&id).into_iter().flat_map(|ledger| &ledger.rows);
+        let started = rows.find(|row| &*row.node.role == role && !row.source.is_empty());
+        started.map(|row| &*row.source).or_else(|| self.position(id)).unwrap_or_default()
     }
 
     fn answer(&mut self, id: InstanceId) {

@@ -47,3 +47,17 @@ async fn an_asynchronous_call_is_polled_at_its_location() {
     let agent = post_with(&format!("{url}/agent"), &[ASYNC, ("user-agent", "me")], json!({})).await;
     assert_eq!(result_at(&url, &agent).await.json, "me");
 }
+
+#[tokio::test]
+async fn a_result_that_comes_while_the_role_drains_can_be_polled() {
+    let (system, url) = shop::open(&[]).await;
+    let accepted = post_with(&format!("{url}/order"), &[ASYNC], json!({"id": "a"})).await;
+    metric_reaches(&url, "claims", 1).await;
+    let stopping = tokio::spawn(system.stop());
+    metric_reaches(&url, "draining", 1).await;
+    assert_eq!(get(&format!("{url}{}", accepted.header("location"))).await.status, 202);
+    assert_eq!(post(&format!("{url}/paid"), json!({"order_id": "a", "amount": 5})).await.status, 202);
+    tokio::time::sleep(std::time::Duration::from_millis(300)).await;
+    assert_eq!(result_at(&url, &accepted).await.json, "a paid 5");
+    stopping.await.unwrap();
+}

@@ -117,6 +117,7 @@ async fn a_role_takes_only_the_starts_that_the_choreography_can_send_it() {
     let (_cluster, [a, _, c]) = Cluster::of([role("A"), b, role("C")], Limits::DEFAULT).await;
     let call = |node, routine| start(node, async move |process| spawn(&process, "B", routine, ()).await.map(drop));
     assert_eq!(call(&a, 0).await.unwrap_err().detail, "A may not start `private`");
-    assert_eq!(call(&c, 9).await.unwrap_err().cause, Cause::Unavailable);
+    let unknown = call(&c, 9).await.unwrap_err();
+    assert_eq!((unknown.cause, &*unknown.source), (Cause::Unavailable, AT));
     assert_eq!(call(&c, 0).await, Ok(()));
 }
