@@ -41,6 +41,8 @@ pub enum Kind {
     Halt,
     Act(Box<Act>),
     Choice(usize),
+    /// In an unfolded call: a choice of another process, whose branches have merged in the callee.
+    Fork,
 }
 
 pub struct Act {
@@ -50,6 +52,10 @@ pub struct Act {
     pub child: Option<Child>,
     /// For the `Offer` of a selection that the user wrote.
     pub selection: Option<StatementId>,
+    /// For a `Call`: the node at which a copy of the callee begins, if the process runs that instead.
+    pub unfolded: Option<usize>,
+    /// How many unfolded calls it lies in.
+    pub depth: usize,
 }
 
 pub enum Child {
@@ -165,13 +171,13 @@ impl Graph {
                 }
                 actions
             }
-            Kind::Pass | Kind::End | Kind::Halt => Vec::new(),
+            Kind::Pass | Kind::End | Kind::Halt | Kind::Fork => Vec::new(),
         }
     }
 }
 
 impl Act {
     pub fn new(who: ProcessId, action: Action) -> Act {
-        Act { who, action, child: None, selection: None }
+        Act { who, action, child: None, selection: None, unfolded: None, depth: 0 }
     }
 }

@@ -129,11 +129,14 @@ impl Merger<'_, '_> {
                 self.parted |= pairs.len() != labels.len() || pairs.len() != others.len();
                 others.clone_from(labels);
             }
-            // The instances of one procedure for different callers are the same service.
+            // Services can call different instances of one procedure, if those merge.
             (Action::Call { routine, .. }, Action::Call { routine: other, .. }) if self.choice.is_none() => {
-                let text = |routine: usize| (self.views.program.bodies[self.callees[routine].0].span, self.callees[routine].1);
-                if text(routine.0) == text(other.0) {
+                let (bodies, (one, own), (another, theirs)) =
+                    (&self.views.program.bodies, self.callees[routine.0], self.callees[other.0]);
+                if (bodies[one].span, own) == (bodies[another].span, theirs) {
                     *other = *routine;
+                    let starts = (self.views.start(one, own), self.views.start(another, own));
+                    pairs.extend(Some(starts).filter(|_| bodies[one].concrete && bodies[another].concrete));
                 }
             }
             _ if first.next.len() != second.next.len() => return None,

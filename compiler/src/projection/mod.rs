@@ -17,10 +17,11 @@ mod selections;
 mod services;
 pub mod structure;
 mod tidy;
+mod unfold;
 mod variables;
 mod view;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
 
@@ -57,6 +58,9 @@ struct Projector<'p> {
     renamings: HashMap<BodyId, Renaming>,
     services: HashMap<BodyId, Vec<services::Service>>,
     selections: IndexSet<InferredSelection>,
+    /// The bodies that recur through each other and are being settled.
+    unsettled: HashSet<BodyId>,
+    has_unfolded: bool,
     errors: Vec<(BodyId, Diagnostic)>,
 }
 
@@ -76,6 +80,8 @@ pub fn project(request: Request, variables: &mut Vec<Variable>) -> (Option<Proje
         renamings: HashMap::new(),
         services: HashMap::new(),
         selections: IndexSet::new(),
+        unsettled: HashSet::new(),
+        has_unfolded: false,
         errors: Vec::new(),
     };
     for group in &plan.groups {
@@ -84,11 +90,25 @@ pub fn project(request: Request, variables: &mut Vec<Variable>) -> (Option<Proje
             projector.interfaces.insert(body, least.collect());
         }
         // Who takes part in a recursive call must be known before the first branch is judged by it.
-        if plan.callers(group[0]).any(|caller| group.contains(&caller)) {
+        let recurs = plan.callers(group[0]).any(|caller| group.contains(&caller));
+        if recurs {
             plan.settle(group, |body| projector.lower_body(body));
         }
-        plan.settle(group, |body| projector.settle(body));
+        (projector.unsettled, projector.has_unfolded) = (group.iter().copied().collect(), false);
+        loop {
+            let mut changed = false;
+            plan.settle(group, |body| {
+                let now = projector.settle(body);
+                changed |= now;
+                now
+            });
+            // An unfolded callee may have been copied before the interfaces that it calls were final.
+            if !(recurs && projector.has_unfolded && changed) {
+                break;
+            }
+        }
     }
+    projector.unsettled.clear();
     let mut bodies: Vec<BodyId> = plan.groups.iter().flatten().copied().collect();
     bodies.sort_by_key(|body| program.bodies[*body].span);
     bodies.retain(|body| projector.errors.iter().all(|(faulty, _)| faulty != body));
@@ -107,9 +127,23 @@ impl Projector<'_> {
             self.renamings.remove(&body);
             self.views.forget();
             changed |= self.lower_body(body);
-            if !self.inform(body) {
+            if !self.inform_until_unfolded(body) {
                 return changed;
             }
+        }
+    }
+
+    /// Choices that were judged before a call in them was unfolded are judged again.
+    fn inform_until_unfolded(&mut self, body: BodyId) -> bool {
+        loop {
+            let size = self.views.graphs[&body].nodes.len();
+            if self.inform(body) {
+                return true;
+            } else if self.views.graphs[&body].nodes.len() == size {
+                return false;
+            }
+            self.renamings.remove(&body);
+            self.views.forget();
         }
     }
 

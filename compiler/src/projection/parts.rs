@@ -1,7 +1,7 @@
 //! The expressions and variables inside an action.
 
 use super::endpoint::{Action, Placement, Port};
-use crate::model::{Expr, VarId};
+use crate::model::{Expr, ExprKind, VarId};
 use crate::source::Span;
 
 impl Action {
@@ -66,6 +66,23 @@ impl Action {
 
     pub(super) fn mentioned(&self) -> Vec<VarId> {
         self.skeleton().1
+    }
+
+    pub(super) fn assigned(&self) -> Vec<VarId> {
+        let mut action = self.clone();
+        let mut assigned: Vec<VarId> = action.parts_mut().1.into_iter().map(|variable| *variable).collect();
+        if let Action::Match { patterns, .. } = &mut action {
+            patterns.iter_mut().for_each(|pattern| pattern.variables_mut(&mut |variable| assigned.push(*variable)));
+        }
+        assigned
+    }
+
+    /// Whether it is a call, and `next` returns its results as they are.
+    pub(super) fn is_returned_by(&self, next: &Action) -> bool {
+        let (Action::Call { results, .. }, Action::Return(values)) = (self, next) else { return false };
+        let is_result =
+            |(value, result): (&Expr, &Option<VarId>)| result.is_some_and(|result| value.kind == ExprKind::Variable(result));
+        values.len() == results.len() && values.iter().zip(results).all(is_result)
     }
 
     /// The action without its positions and variables, and those variables in order. Two actions are the same up to

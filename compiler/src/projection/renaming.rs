@@ -11,6 +11,8 @@ pub struct Extent {
     owner: (BodyId, ProcessId),
     first: usize,
     last: usize,
+    /// It belongs to an unfolded callee, so its name means nothing here.
+    private: bool,
 }
 
 pub type Extents = HashMap<VarId, Extent>;
@@ -19,7 +21,8 @@ pub fn extents(program: &Program, id: BodyId, graph: &Graph) -> Extents {
     let body = &program.bodies[id];
     let mut found = Extents::new();
     let mut note = |variable: VarId, who: ProcessId, order: usize| {
-        let extent = found.entry(variable).or_insert(Extent { owner: (id, body.owner(who)), first: order, last: order });
+        let extent =
+            found.entry(variable).or_insert(Extent { owner: (id, body.owner(who)), first: order, last: order, private: false });
         (extent.first, extent.last) = (extent.first.min(order), extent.last.max(order));
     };
     for (node, who, action) in graph.actions() {
@@ -36,6 +39,10 @@ pub fn extents(program: &Program, id: BodyId, graph: &Graph) -> Extents {
 }
 
 impl Extent {
+    pub fn within_call(owner: (BodyId, ProcessId), order: usize) -> Extent {
+        Extent { owner, first: order, last: order, private: true }
+    }
+
     /// A variable that the caller provides has its value from the start.
     pub fn begin_at_start(&mut self) {
         self.first = 0;
@@ -74,7 +81,10 @@ impl Renaming {
         }
         let can_share = |x: &VarId, y: &VarId| {
             let (Some(first), Some(second)) = (extents.get(x), extents.get(y)) else { return false };
-            let alike = matches!(variables[x.0].ty, Type::Handle(_)) || variables[x.0].name == variables[y.0].name;
+            let alike = first.private
+                || second.private
+                || matches!(variables[x.0].ty, Type::Handle(_))
+                || variables[x.0].name == variables[y.0].name;
             first.owner != second.owner || alike && (first.last < second.first || second.last < first.first)
         };
         let (mut kept, joining) = (self.class(a), self.class(b));

@@ -89,7 +89,7 @@ impl Projector<'_> {
         RoutineId(routines.done.routines.len() - 1)
     }
 
-    fn leader(&self, body: BodyId, variable: VarId) -> VarId {
+    pub(super) fn leader(&self, body: BodyId, variable: VarId) -> VarId {
         self.renamings.get(&body).map_or(variable, |renaming| renaming.leader(variable))
     }
 

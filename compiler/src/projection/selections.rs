@@ -123,7 +123,11 @@ impl Projector<'_> {
             self.decisions.counting.entry(key).or_default().push(target);
             return true;
         }
-        let deciders = self.deciders(point.body, position);
+        let merge = |projector: &mut Self| projector.merge_at(point, position);
+        if self.awaits_label(clash.0) && self.awaits_label(clash.1) && self.merges_unfolded(clash, true, merge) {
+            return false;
+        }
+        let (choice, deciders) = (self.choice(point.body, position), self.deciders(point.body, position));
         let obstacle = match choice.cause {
             Cause::Frame(_) => Obstacle::Frame,
             Cause::Process(decider) if choice.sharing.contains(&pair(decider, target)) => Obstacle::Session,
@@ -140,6 +144,9 @@ impl Projector<'_> {
                 Obstacle::NoPath
             }
         };
+        if self.merges_unfolded(clash, true, merge) {
+            return false;
+        }
         let error = self.uninformed(point, position, clash, obstacle);
         self.errors.push((point.body, error));
         // From here on it counts as told, so that its other choices are judged by themselves.

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 
 use super::Projector;
 use super::describe::show_clash;
-use super::merge::Merger;
+use super::merge::{Clash, Merger};
 use super::renaming::Renaming;
 use super::view::Point;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -39,14 +39,23 @@ impl Projector<'_> {
         }
     }
 
+    /// Returns whether they go separate ways at a selection.
+    fn merge_services(&mut self, one: Point, other: Point) -> Result<bool, Clash> {
+        let Projector { views, variables, extents, callees, .. } = self;
+        let renaming = &mut Renaming::default();
+        let mut merger = Merger { views, renaming, variables: &variables.all, extents, callees, choice: None, parted: false };
+        merger.merge_children(one, other).map(|()| merger.parted)
+    }
+
     fn differs_from_all(&mut self, launch: Point, service: &Service, earlier: &[(Point, Span)]) -> bool {
-        for (other, span) in earlier.iter().filter(|(_, span)| *span != service.span) {
-            let Projector { views, variables, extents, callees, .. } = self;
-            let renaming = &mut Renaming::default();
-            let mut merger = Merger { views, renaming, variables: &variables.all, extents, callees, choice: None, parted: false };
-            match merger.merge_children(*other, launch) {
-                Ok(()) if merger.parted => {}
-                Ok(()) => return false,
+        let is_concrete = |point: Point| self.program.bodies[point.body].concrete;
+        // A procedure as it is written has no types or fillings yet, so it says nothing about its own instances.
+        let comparable = |(other, span): &&(Point, Span)| *span != service.span || is_concrete(*other) && is_concrete(launch);
+        for (other, span) in earlier.iter().filter(comparable).collect::<Vec<_>>() {
+            match self.merge_services(*other, launch) {
+                Ok(true) => {}
+                Ok(false) => return false,
+                Err(clash) if self.merges_unfolded(clash, false, |this| this.merge_services(*other, launch).map(drop)) => {}
                 Err(clash) => {
                     let channel = &self.program.channels[service.channel];
                     let party = &self.program.protocols[channel.protocol].parties[service.party];

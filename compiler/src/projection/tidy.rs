@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::endpoint::{Action, NodeId, Projection, Routine, RoutineKind};
-use crate::model::{Expr, ExprKind, Handle, Type, VarId};
+use crate::model::{Handle, Type, VarId};
 
 /// A call whose results are returned as they are needs no memory of its caller.
 pub fn mark_tail_calls(routine: &mut Routine) {
@@ -12,12 +12,8 @@ pub fn mark_tail_calls(routine: &mut Routine) {
     }
     for position in (0..routine.nodes.len()).map(NodeId) {
         let node = &routine.nodes[position];
-        let is_result =
-            |(value, result): (&Expr, &Option<VarId>)| result.is_some_and(|result| value.kind == ExprKind::Variable(result));
-        if let Action::Call { routine: callee, arguments, results } = &node.action
-            && let Action::Return(values) = &routine.nodes[node.next[0]].action
-            && values.len() == results.len()
-            && values.iter().zip(results).all(is_result)
+        if let Action::Call { routine: callee, arguments, .. } = &node.action
+            && node.action.is_returned_by(&routine.nodes[node.next[0]].action)
         {
             routine.nodes[position].action = Action::TailCall { routine: *callee, arguments: arguments.clone() };
             routine.nodes[position].next.clear();

@@ -131,7 +131,8 @@ impl<'v> Views<'v> {
         match &node.kind {
             Kind::End => Some(Head::End),
             Kind::Halt => Some(Head::Idle),
-            Kind::Act(act) if act.who == point.process => None,
+            Kind::Fork => None,
+            Kind::Act(act) if act.who == point.process => act.unfolded.map(|copy| self.go(point, copy)),
             Kind::Pass | Kind::Act(_) => Some(self.go(point, node.next[0])),
             Kind::Choice(position) => match graph.choices[*position].cause {
                 Cause::Rounds { list, member, follow: None } if point.process == list => {
