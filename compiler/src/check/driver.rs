@@ -84,10 +84,12 @@ impl<'a> Checker<'a> {
         let mut data = Data::new(packages);
         let broken_protocols = super::protocols::check(&mut data);
         let procs = data.items.procs.clone();
+        let effects = Effects::of(&data.items);
+        data.index.references.extend(effects.hole_references());
         Checker {
             broken_protocols,
             signatures: procs.iter().map(|(item, source)| Signature::read(&mut data, item, source).map(Rc::new)).collect(),
-            effects: Effects::of(&data.items),
+            effects,
             channels: Channels::default(),
             inference: Inference::default(),
             fillings: HashMap::new(),
@@ -153,13 +155,18 @@ impl<'a> Checker<'a> {
             *made += 1;
             return Some(BodyId(self.roots + self.instances.insert_full(instance, span).0));
         }
-        if std::mem::replace(made, usize::MAX) != usize::MAX {
-            let name = &self.data.items.procs[instance.procedure].1.name.text;
+        self.give_up(instance.procedure, span);
+        None
+    }
+
+    /// Makes no further instance of the procedure.
+    pub fn give_up(&mut self, procedure: usize, span: Span) {
+        if std::mem::replace(&mut self.instances_of[procedure], usize::MAX) != usize::MAX {
+            let name = &self.data.items.procs[procedure].1.name.text;
             let error =
                 Diagnostic::error(Kind::Limit, "too-many-instances", span, format!("`{name}` is called in ever new ways"));
             self.data.diagnostics.push(error.help("a recursive call cannot wrap its type arguments or its fillings in new ones"));
         }
-        None
     }
 }
 

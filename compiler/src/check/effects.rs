@@ -7,6 +7,7 @@ use petgraph::graphmap::DiGraphMap;
 
 use super::data::Items;
 use super::mentions::{call_of, each_statement};
+use crate::source::Span;
 use crate::syntax::ast::{Argument, Name, ParameterKind, Source, StatementKind};
 
 /// A procedure, and a position among its parameters.
@@ -78,7 +79,13 @@ impl Effects {
 
     /// The holes that a call of `procedure` can fill: its own, and those of the procedures that it recurs through.
     pub fn holes(&self, procedure: usize) -> impl Iterator<Item = &Name> {
-        let others = (0..self.holes.len()).filter(move |other| *other != procedure && self.recursive(procedure, *other));
-        std::iter::once(procedure).chain(others).flat_map(|other| &self.holes[other])
+        let holders = self.holes.iter().enumerate().filter(|(_, holes)| !holes.is_empty());
+        holders.filter(move |(other, _)| *other == procedure || self.recursive(procedure, *other)).flat_map(|(_, holes)| holes)
+    }
+
+    /// Each `hole`, and the first of its name, which stands for them all.
+    pub fn hole_references(&self) -> impl Iterator<Item = (Span, Span)> {
+        let all = self.holes.iter().enumerate().flat_map(|(procedure, holes)| holes.iter().map(move |hole| (procedure, hole)));
+        all.filter_map(|(procedure, hole)| Some((hole.span, self.holes(procedure).find(|first| first.text == hole.text)?.span)))
     }
 }

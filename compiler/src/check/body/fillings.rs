@@ -11,6 +11,9 @@ use crate::model::{Handle, Parameter, ProcessArgument, ProcessId, ProcessKind, S
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
 
+/// In one body. Fillings that each use their own hole twice double its size at every level.
+const MOST_NESTED_HOLES: usize = 2_000;
+
 /// A filling inside the callee.
 pub struct Open {
     filling: Filling,
@@ -84,6 +87,11 @@ impl<'a> Walker<'_, 'a> {
         let level = self.names.fillings;
         let arms = self.fillings.get(level).map_or(&[][..], |open| self.checker.fillings[&open.filling.call]);
         let Some(arm) = arms.iter().find(|arm| arm.name.text == name.text) else { return Some(()) };
+        self.nested_holes += usize::from(level > 0);
+        if self.nested_holes > MOST_NESTED_HOLES {
+            self.checker.give_up(self.names.procedure?, self.fillings[0].filling.call);
+            return None;
+        }
         let open = &mut self.fillings[level];
         let (sessions, handles, forbidden) =
             (self.state.sessions.len(), self.state.handles.len(), open.filling.forbidden.clone());
@@ -115,6 +123,9 @@ impl<'a> Walker<'_, 'a> {
             let listed = &self.names.listed;
             let same = passed.len() == listed.len() && listed.iter().all(|process| passed.contains(&Some(*process)));
             same && self.names.procedure.is_some_and(|caller| self.checker.effects.recursive(caller, callee))
+        } else if self.only_forwards(callee, arms) {
+            self.check_arms(callee, arms)?;
+            true
         } else {
             self.check_arms(callee, arms)?;
             self.checker.fillings.insert(call, arms);
@@ -126,6 +137,18 @@ impl<'a> Walker<'_, 'a> {
             open.pass_on(&passed, &mut given);
         }
         Some(given)
+    }
+
+    /// Whether a recursive call fills each hole with just that hole. It then wraps nothing, so its instances are few.
+    fn only_forwards(&self, callee: usize, arms: &[ast::Arm]) -> bool {
+        let is_hole = |arm: &ast::Arm| match &arm.block.statements[..] {
+            [only] => matches!(&only.kind, ast::StatementKind::Hole(hole) if hole.text == arm.name.text),
+            _ => false,
+        };
+        let effects = &self.checker.effects;
+        self.names.procedure.is_some_and(|caller| effects.recursive(caller, callee))
+            && arms.iter().all(is_hole)
+            && effects.holes(callee).all(|hole| arms.iter().any(|arm| arm.name.text == hole.text))
     }
 
     fn check_arms(&mut self, callee: usize, arms: &[ast::Arm]) -> Option<()> {
@@ -144,7 +167,7 @@ impl<'a> Walker<'_, 'a> {
                 );
                 return self.refuse(error);
             };
-            self.checker.data.index.references.extend([(arm.name.span, hole.span), (hole.span, hole.span)]);
+            self.checker.data.index.references.push((arm.name.span, hole.span));
         }
         Some(())
     }

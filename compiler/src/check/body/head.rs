@@ -41,6 +41,7 @@ impl<'c, 'a> Walker<'c, 'a> {
             loops: Vec::new(),
             rounds: Vec::new(),
             fillings: Vec::new(),
+            nested_holes: 0,
             results: Vec::new(),
             calls: Vec::new(),
             lines: HashMap::new(),

@@ -45,6 +45,8 @@ pub(super) struct Walker<'c, 'a> {
     loops: Vec<control::Loop>,
     rounds: Vec<processes::Round>,
     fillings: Vec<fillings::Open>,
+    /// How many holes inside fillings have been filled.
+    nested_holes: usize,
     /// The declared results.
     results: Vec<(ProcessId, Type)>,
     /// Until the body is finished, a call's `body` is a position here.

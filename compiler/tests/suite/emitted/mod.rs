@@ -63,5 +63,5 @@ fn the_services_answer_as_their_programs_state() {
 #[ignore = "it takes two minutes; .ci/long runs it"]
 fn the_generated_crates_pass_clippy_and_have_no_doctest() {
     WORKSPACE.cargo(&["clippy", "--quiet", "--workspace", "--keep-going", "--", "-D", "warnings"]);
-    assert!(WORKSPACE.cargo(&["test", "--doc", "--package", "case_names-types"]).contains("running 0 tests"));
+    assert!(WORKSPACE.cargo(&["test", "--doc", "--package", "case_names-types-2"]).contains("running 0 tests"));
 }
