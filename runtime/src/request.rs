@@ -9,7 +9,7 @@ pub(crate) fn query<'a>(request: &'a Parts, name: &str) -> Option<Cow<'a, str>> 
     url::form_urlencoded::parse(request.uri.query()?.as_bytes()).find(|(given, _)| given == name).map(|(_, value)| value)
 }
 
-/// Parses a body that must be an object. Serde alone would also fill a struct from a list.
+/// Parses a body that must be an object.
 pub(crate) fn object<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Invalid> {
     if body.trim_ascii_start().first() != Some(&b'{') {
         json::parse::<serde::de::IgnoredAny>(body)?;

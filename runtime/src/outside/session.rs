@@ -18,7 +18,7 @@ use tokio::sync::Notify;
 use tokio::time::Instant;
 
 /// How long a read waits before it answers 204: well within the patience of ordinary clients and proxies.
-const POLL: Duration = Duration::from_secs(10);
+const POLL: Duration = Duration::from_secs(8);
 /// How long a session can be read after its end.
 const AFTERLIFE: Duration = Duration::from_secs(60);
 

@@ -1,7 +1,10 @@
 //! Reads JSON from outside: bounded in depth, and with errors that name the field.
 
+mod strict;
+
 use serde::Deserialize;
 use serde_json::error::Category;
+use strict::Strict;
 
 /// The byte-order mark of UTF-8.
 pub(crate) const MARK: &[u8] = b"\xEF\xBB\xBF";
@@ -39,7 +42,7 @@ impl std::fmt::Display for Invalid {
 pub(crate) fn parse<'a, T: Deserialize<'a>>(text: &'a [u8]) -> Result<T, Invalid> {
     let mut reader = reader(text);
     // Tracking the path allocates for each field, so it is done only once the text is known to be wrong.
-    T::deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(|error| locate::<T>(text, &error))
+    T::deserialize(Strict(&mut reader)).and_then(|value| reader.end().map(|()| value)).map_err(|error| locate::<T>(text, &error))
 }
 
 fn reader(text: &[u8]) -> serde_json::Deserializer<serde_json::de::SliceRead<'_>> {
@@ -50,7 +53,7 @@ fn reader(text: &[u8]) -> serde_json::Deserializer<serde_json::de::SliceRead<'_>
 
 #[cold]
 fn locate<'a, T: Deserialize<'a>>(text: &'a [u8], error: &serde_json::Error) -> Invalid {
-    let path = serde_path_to_error::deserialize::<_, T>(&mut reader(text)).err().map(|error| error.path().to_string());
+    let path = serde_path_to_error::deserialize::<_, T>(Strict(&mut reader(text))).err().map(|error| error.path().to_string());
     describe(path.filter(|path| path != "." && path != "?").unwrap_or_default(), error)
 }
 
@@ -170,6 +173,14 @@ mod tests {
         assert_eq!(field(r#"{"items": [{}]}"#), "items[0].price");
         assert_eq!(field("{}"), "items");
         assert_eq!(field(r#"{"items": []} x"#), "");
+    }
+
+    #[test]
+    fn a_list_is_no_struct_at_any_depth() {
+        assert_eq!(parse::<Order>(br#"{"items": [[1]]}"#).unwrap_err().field, "items[0]");
+        type Nested = (Option<Result<Item, ()>>,);
+        assert_eq!(parse::<Nested>(br#"[{"Ok": {"price": 1}}]"#), Ok((Some(Ok(Item { price: 1 })),)));
+        assert_eq!(parse::<Nested>(br#"[{"Ok": [1]}]"#).unwrap_err().field, "[0].Ok");
     }
 
     #[test]
