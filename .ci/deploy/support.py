@@ -1,6 +1,7 @@
 """What the deployment tests share: commands, new projects, and HTTP on loopback."""
 import json
 import os
+import shutil
 import socket
 import subprocess
 import time
@@ -10,6 +11,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import pytest
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", REPOSITORY / "target")).resolve()
@@ -35,6 +38,16 @@ def started(*command: object, env: Mapping[str, str] | None = None) -> Iterator[
             yield
         finally:
             process.terminate()
+
+
+def built(folders: pytest.TempPathFactory, name: str, settings: str = "") -> Path:
+    """Builds the program of this name, which lies beside this file, and gives the folder of its binaries."""
+    project = folders.mktemp(name)
+    (project / "src").mkdir()
+    shutil.copy(Path(__file__).with_name(f"{name}.chor"), project / "src/main.chor")
+    (project / "chorgen.toml").write_text(f'[project]\nname = "{name}"\n{settings}')
+    run(CHORGEN, "build", project, env=GENERATED)
+    return Path(GENERATED["CARGO_TARGET_DIR"], "debug")
 
 
 def replace(path: Path, old: str, new: str) -> None:

@@ -2,7 +2,6 @@
 import itertools
 import random
 import resource
-import shutil
 import threading
 import time
 from collections import Counter
@@ -14,7 +13,7 @@ from typing import Any
 
 import pytest
 from roles import ROLES, Call, Roles, cutting_proxies
-from support import CHORGEN, GENERATED, request, run, wait_until
+from support import built, request, wait_until
 
 PEER_TIMEOUT = 3
 # What a loaded machine may add. With it, the bound is still below the default peer timeout.
@@ -33,12 +32,7 @@ BYSTANDERS = {
 def binaries(tmp_path_factory: pytest.TempPathFactory) -> Path:
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    project = tmp_path_factory.mktemp("faults")
-    (project / "src").mkdir()
-    shutil.copy(Path(__file__).with_name("faults.chor"), project / "src/main.chor")
-    (project / "chorgen.toml").write_text(f'[project]\nname = "faults"\n[limits]\npeer_timeout = "{PEER_TIMEOUT}s"\n')
-    run(CHORGEN, "build", project, env=GENERATED)
-    return Path(GENERATED["CARGO_TARGET_DIR"], "debug")
+    return built(tmp_path_factory, "faults", f'[limits]\npeer_timeout = "{PEER_TIMEOUT}s"\n')
 
 
 @pytest.fixture
