@@ -25,8 +25,9 @@ def test_the_document_is_valid(port: int, tmp_path: Path) -> None:
 
 
 def test_no_answer_contradicts_the_document(port: int, tmp_path: Path) -> None:
-    # The document has 410 for a session that was given up, but the tester does not count it among the answers to a valid request.
-    statuses = '["2xx", "404", "409", "410"]'
+    # The document has 410 for a session that was given up, and 422 for an idempotency key that comes again with another body.
+    # A body that does not fit gets 400, which stays a failure here.
+    statuses = '["2xx", "404", "409", "410", "422"]'
     (tmp_path / "schemathesis.toml").write_text(f"[checks.positive_data_acceptance]\nexpected-statuses = {statuses}\n")
     options = ["--checks", "all", "--seed", 1, "--max-examples", 30]
     run("schemathesis", "run", f"http://127.0.0.1:{port}/-/openapi.json", *options, cwd=tmp_path)
