@@ -11,8 +11,11 @@ pub enum Error {
     Foreign { path: String },
     #[error("{path} is not a valid Cargo manifest: {cause}")]
     Manifest { path: String, cause: String },
-    #[error("{path} names its package `{found}`, but this role's is `{binary}`. Rename it, and its dependency to `{service}`")]
-    Renamed { path: String, found: String, binary: String, service: String },
+    #[error(
+        "{path} names its package `{found}`, but this role's is `{binary}`. Rename it, and write its dependency as\n    \
+         service = {{ package = \"{service}\", path = \"../../generated/roles/{folder}\" }}"
+    )]
+    Renamed { path: String, found: String, binary: String, service: String, folder: String },
 }
 
 impl Error {

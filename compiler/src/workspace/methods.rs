@@ -9,11 +9,12 @@ use syn::{FnArg, GenericArgument, ImplItem, ItemImpl, PathArguments, ReturnType,
 
 use super::starter;
 use crate::emit::Method;
+use crate::emit::names::RoleNames;
 
 /// What a role's crate must change to fit its trait, one message for each method.
 pub(super) fn mismatches<'a>(
     files: impl Iterator<Item = (&'a str, &'a str)>,
-    trait_name: &str,
+    RoleNames { trait_name, folder, .. }: &RoleNames,
     methods: &[Method],
 ) -> Vec<String> {
     let (mut messages, mut implemented) = (Vec::new(), false);
@@ -44,10 +45,10 @@ pub(super) fn mismatches<'a>(
             }
         }
     }
-    if !implemented {
-        messages.extend(
-            methods.iter().map(|method| format!("no `impl {trait_name}` was found. It needs:\n    {}", method.signature)),
-        );
+    if !implemented && !methods.is_empty() {
+        let signatures: String = methods.iter().map(|method| format!("\n    {}", method.signature)).collect();
+        messages
+            .push(format!("roles/{folder} has no `impl {trait_name}`. Write one, or rename the one it has, with:{signatures}"));
     }
     messages
 }

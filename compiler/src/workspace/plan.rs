@@ -14,7 +14,7 @@ use crate::source::Sources;
 pub struct Plan {
     /// By their paths in the project. A file of the user's is here only while it is missing, or to be `Edited`.
     pub(super) files: BTreeMap<String, File>,
-    /// What the user's Rust must change before it compiles.
+    /// What the user's Rust must change before it compiles, and what of it is no longer built.
     pub warnings: Vec<String>,
 }
 
@@ -86,6 +86,7 @@ impl Plan {
                     found: found.into(),
                     binary: template.binary,
                     service: template.service,
+                    folder: template.folder,
                 });
             }
             Some(_) => {}
@@ -96,7 +97,7 @@ impl Plan {
         if needs_main && !user.has(&library) {
             self.add_as(Treatment::Formatted, &library, starter::library(&names.trait_name, &role.methods, &library));
         } else {
-            self.warnings.extend(methods::mismatches(user.rust(&names.folder), &names.trait_name, &role.methods));
+            self.warnings.extend(methods::mismatches(user.rust(&names.folder), names, &role.methods));
         }
         Ok(template)
     }
@@ -134,7 +135,17 @@ impl Plan {
 
         let manifest = user.0.get("Cargo.toml").cloned().unwrap_or_else(|| format!("{}\n", templates::Root));
         let exists = |path: &str| user.has(&format!("{path}/Cargo.toml"));
-        self.add_as(Treatment::Edited, "Cargo.toml", members::keep_up(&manifest, &wanted, &retired, exists)?);
+        let kept_up = members::keep_up(&manifest, &wanted, &retired, exists)?;
+        for path in &retired {
+            let others: Vec<_> = retired.iter().filter(|other| *other != path).cloned().collect();
+            if members::keep_up(&manifest, &wanted, &others, exists)? != kept_up {
+                self.warnings.push(format!(
+                    "{path} leaves the workspace, because its role is gone. Your Rust there is kept, but no longer built.\n    \
+                     If you renamed the role, copy {path}/src/lib.rs and its dependencies to the new role's crate, and rename the trait there"
+                ));
+            }
+        }
+        self.add_as(Treatment::Edited, "Cargo.toml", kept_up);
         if !user.has("Cargo.toml") {
             let seeds = [("Cargo.lock", runtime_copy::lock()), (".dockerignore", format!("{}\n", templates::DockerIgnore))];
             for (path, text) in seeds.into_iter().filter(|(path, _)| !user.has(path)) {

@@ -78,6 +78,14 @@ fn check_mode_names_what_is_out_of_date_and_writes_nothing() {
 }
 
 #[test]
+fn a_renamed_roles_crate_leaves_with_one_warning() {
+    let folder = generated("", PROGRAM);
+    folder.write("src/main.chor", PROGRAM.replace("Store", "Depot"));
+    let warned = || folder.chorgen(&["generate"]).stderr.contains("roles/store leaves the workspace");
+    assert_eq!([warned(), warned()], [true, false]);
+}
+
+#[test]
 fn with_an_error_nothing_is_written() {
     let folder = generated("", PROGRAM);
     folder.write("src/more.chor", "role Extra {} fn wrong() -> Int { true }");
