@@ -45,6 +45,14 @@ fn outline(side: Side<'_>, state: StateId) -> Option<(usize, usize, impl Partial
     Some((*from, *to, edges))
 }
 
+fn carried_difference(ours: Side, a: StateId, theirs: Side, b: StateId) -> Option<String> {
+    let (Payload::Value(one), Payload::Value(other)) = (&edges(ours, a).first()?.payload, &edges(theirs, b).first()?.payload)
+    else {
+        return None;
+    };
+    shape::first_difference((ours.0.program, one), (theirs.0.program, other))
+}
+
 pub fn first(ours: Side, theirs: Side) -> Option<Difference> {
     let (own, other) = (&ours.0.program.protocols[ours.1], &theirs.0.program.protocols[theirs.1]);
     let there = |span: Span| format!("`{}` ({})", theirs.0.name, theirs.0.sources.position(span));
@@ -62,10 +70,10 @@ pub fn first(ours: Side, theirs: Side) -> Option<Difference> {
                 (own_edges.first().map_or(before.0, |edge| edge.span), other_edges.first().map_or(before.1, |edge| edge.span));
             let (mine, instead) = (show(ours, a), show(theirs, b));
             let text = match mine == instead {
-                true => format!(
-                    "step {number} is {mine} in {} too, but what it carries is declared differently there",
-                    there(other_span)
-                ),
+                true => {
+                    let place = carried_difference(ours, a, theirs, b).map(|path| format!(" at `{path}`")).unwrap_or_default();
+                    format!("step {number} is {mine} in {} too, but what it carries differs{place}", there(other_span))
+                }
                 false => format!("step {number} is {mine} here, but {instead} in {}", there(other_span)),
             };
             return Some(Difference { span, text });

@@ -1,6 +1,6 @@
 //! Fingerprints of types and protocols. They depend on structure alone, not on how the source names or divides it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use indexmap::IndexSet;
 
@@ -23,6 +23,27 @@ pub fn of_protocol(program: &Program, protocol: ProtocolId) -> u64 {
 
 pub fn of_json_type(program: &Program, ty: &Type) -> u64 {
     fingerprint(program, Part::Type(ty), true)
+}
+
+/// The first field or variant at which two types differ in JSON, as a path such as `address.street`.
+pub fn first_difference(ours: (&Program, &Type), theirs: (&Program, &Type)) -> Option<String> {
+    let mut seen = HashSet::new();
+    let mut waiting = VecDeque::from([(Part::Type(ours.1), Part::Type(theirs.1), Vec::new())]);
+    while let Some((one, other, path)) = waiting.pop_front() {
+        let ((text, mut parts), (other_text, mut other_parts)) = (describe(ours.0, one), describe(theirs.0, other));
+        let lacks = |parts: &[(&str, Part)], name: &str| !name.is_empty() && parts.iter().all(|(own, _)| *own != name);
+        let names = parts.iter().chain(&other_parts).map(|(name, _)| *name);
+        let lone = names.into_iter().find(|name| text == other_text && (lacks(&parts, name) || lacks(&other_parts, name)));
+        if text != other_text || parts.len() != other_parts.len() || lone.is_some() {
+            let path: Vec<&str> = path.into_iter().chain(lone).filter(|name| !name.is_empty()).collect();
+            return (!path.is_empty()).then(|| path.join("."));
+        }
+        parts.sort_by_key(|&(name, _)| name);
+        other_parts.sort_by_key(|&(name, _)| name);
+        let pairs = parts.into_iter().zip(other_parts).filter(|((_, one), (_, other))| seen.insert((*one, *other)));
+        waiting.extend(pairs.map(|((name, one), (_, other))| (one, other, [&path[..], &[name]].concat())));
+    }
+    None
 }
 
 /// What two ends of a link must agree on.

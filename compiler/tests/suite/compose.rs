@@ -41,6 +41,18 @@ fn the_step_that_differs_is_named() {
 }
 
 #[test]
+fn the_field_that_differs_is_named() {
+    let shared = "struct Ask { tag: Int, car: List<Car> } protocol P(A, B) { A -> B: ask(Ask); } channel c: P; role R {}";
+    let asker =
+        format!("{shared} struct Car {{ seats: Int }} entry e(a: R, x: Ask) {{ start k: P(a, extern b) via c; a.x -> b; }}");
+    for (car, path) in [("seats: Int, roof: Bool", "`car.roof`"), ("seats: String", "`car.seats`")] {
+        let server = format!("{shared} struct Car {{ {car} }} accept k: P(extern a, new b: R) via c {{ a -> b._; }}");
+        let error = refusal(&[&asker, &server]);
+        assert!(error.contains(&format!("what it carries differs at {path}")), "{error}");
+    }
+}
+
+#[test]
 fn served_parties_can_be_split_but_each_is_served_exactly_once() {
     let catalog = seller_with("extern b, new c: Catalog, extern t", "b -> c._; c.1 -> b;");
     let transport =
