@@ -90,7 +90,8 @@ impl From<&Failure> for Problem {
             Cause::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             Cause::Deadline => StatusCode::GATEWAY_TIMEOUT,
         };
-        let problem = Problem::new(status, &failure.detail).with("role", &*failure.role).with("source", &*failure.source);
+        let problem = Problem::new(status, &failure.detail).with("role", &*failure.role);
+        let problem = if failure.source.is_empty() { problem } else { problem.with("source", &*failure.source) };
         let undone = failure.compensations.iter().map(|it| json!({"role": it.role, "detail": it.detail, "source": it.source}));
         if failure.compensations.is_empty() { problem } else { problem.with("compensations", undone.collect::<Value>()) }
     }

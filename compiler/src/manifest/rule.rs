@@ -73,7 +73,11 @@ impl Rule {
                 let url = web_url(&format!("http://{text}")).filter(|_| !text.contains('*'));
                 url.is_some_and(|url| url.host_str().is_some_and(|host| host.eq_ignore_ascii_case(text)))
             }
-            Rule::JsonPath => text.split('.').all(|part| !part.is_empty()),
+            Rule::JsonPath => {
+                let has_index =
+                    |part: &str| part.strip_suffix(']').is_some_and(|rest| rest.ends_with(|c: char| c.is_ascii_digit()));
+                !text.starts_with("$.") && text.split('.').all(|part| !part.is_empty() && !has_index(part))
+            }
             Rule::Token => text.chars().all(|c| c.is_ascii_alphanumeric() || "!#$%&'*+-.^_`|~".contains(c)),
         }
     }
@@ -90,7 +94,7 @@ impl Rule {
             Rule::Url => "a URL such as \"http://seller:7100\", without a user, a query or a comma",
             Rule::Origin => "\"*\", or an origin as a browser sends it, such as \"https://shop.example\", without a path",
             Rule::Host => "a host's name or address, without a scheme, a port or a wildcard",
-            Rule::JsonPath => "a path with dots, such as \"data.order.id\"",
+            Rule::JsonPath => "a path with dots, such as \"data.order.id\" or \"items.0.id\", without `$.` or brackets",
             Rule::Token => "a name of ASCII letters, digits and `-`, such as \"X-Order-Id\"",
         }
     }

@@ -98,6 +98,7 @@ fn each_fault_of_a_manifest_has_its_line() {
         ("[security]\norigins = [\"https://a.example/\"]\nhosts = [\"a:80\"]", "invalid-value@4 invalid-value@5"),
         ("[dependencies]\na = { git = \"x\" }\nstd = { path = \"x\" }", "missing-key@4 invalid-value@5"),
         ("[dependencies]\na = { git = \"--flag\", rev = \"x\" }", "invalid-value@4"),
+        ("[inputs.paid]\nid = { json = \"$.data[0].id\" }", "unknown-setting@3 invalid-value@4"),
         ("[inputs.paid]\nid = { json = \"a\", query = \"b\" }", "unknown-setting@3 missing-key@4"),
         ("[deploy]\ntargets = \"compose\"", "invalid-value@4"),
         ("name = \"twice\"", "invalid-toml@3"),

@@ -71,7 +71,16 @@ fn describe(path: String, error: &serde_json::Error) -> Invalid {
         Some(name) => format!("{path}.{name}"),
         None => path,
     };
-    Invalid::new(excerpt(&field), excerpt(&reason))
+    Invalid::new(excerpt(&field), excerpt(&in_json_terms(reason)))
+}
+
+fn in_json_terms(reason: String) -> String {
+    if reason.starts_with("invalid type: unit variant") {
+        return r#"this variant has values, so it is written as an object: {"Name": …}"#.into();
+    }
+    let terms = [("i64", "a 64-bit integer"), ("f64", "a number"), ("unit", "null")];
+    let reworded = |(rust, json)| Some(format!("{}, expected {json}", reason.strip_suffix(rust)?.strip_suffix(", expected ")?));
+    terms.into_iter().find_map(reworded).unwrap_or(reason)
 }
 
 /// JSON has one kind of number, so `5.0` and `1e3` are integers, although serde reads them as floats. If `read` refuses
@@ -173,6 +182,13 @@ mod tests {
         assert_eq!(field(r#"{"items": [{}]}"#), "items[0].price");
         assert_eq!(field("{}"), "items");
         assert_eq!(field(r#"{"items": []} x"#), "");
+    }
+
+    #[test]
+    fn an_error_speaks_of_json_and_not_of_rust() {
+        assert!(parse::<i64>(b"true").unwrap_err().reason.ends_with("expected a 64-bit integer"));
+        assert!(parse::<crate::value::Duration>(br#""5s""#).unwrap_err().reason.ends_with("milliseconds"));
+        assert!(parse::<Result<i64, ()>>(br#""Ok""#).unwrap_err().reason.contains("written as an object"));
     }
 
     #[test]

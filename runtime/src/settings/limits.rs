@@ -100,6 +100,7 @@ impl Limits {
             "IDLE_TIMEOUT" => self.idle_timeout = duration(text)?,
             "BODY_TIMEOUT" => self.body_timeout = duration(text)?,
             "SESSION_TIMEOUT" => self.session_timeout = duration(text)?,
+            "GRACE" if ["0ms", "0s", "0m", "0h"].contains(&text) => self.grace = Duration::ZERO,
             "GRACE" => self.grace = duration(text)?,
             _ => return Err("is not a limit"),
         }
@@ -125,6 +126,6 @@ fn size(text: &str) -> Result<usize, &'static str> {
 }
 
 fn duration(text: &str) -> Result<Duration, &'static str> {
-    let milliseconds = scaled(text, &[("ms", 1), ("s", 1000), ("m", 60_000), ("h", 3_600_000)]);
+    let milliseconds = scaled(text, &[("ms", 1), ("s", 1000), ("m", 60_000), ("h", 3_600_000), ("d", 86_400_000)]);
     milliseconds.map(|n| Duration::from_millis(n as u64)).ok_or("must be a positive duration, such as 500ms, 10s or 5m")
 }

@@ -45,6 +45,12 @@ fn every_limit_can_be_set() {
 }
 
 #[test]
+fn only_the_grace_may_be_zero() {
+    assert!(with_flags(&["--limit-grace=0s"]).unwrap().limits.grace.is_zero());
+    assert!(with_flags(&["--limit-peer-timeout=0s"]).is_err());
+}
+
+#[test]
 fn a_wrong_setting_is_named() {
     for (flag, wanted) in [
         ("--listen=7100", "CHORGEN_LISTEN must be host:port"),

@@ -43,8 +43,24 @@ impl From<Duration> for std::time::Duration {
 
 impl<'de> Deserialize<'de> for Duration {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
-        let number = i64::deserialize(deserializer)?;
-        Duration::checked(number)
-            .ok_or_else(|| de::Error::invalid_value(de::Unexpected::Signed(number), &"0 or more milliseconds"))
+        deserializer.deserialize_i64(Milliseconds)
+    }
+}
+
+struct Milliseconds;
+
+impl de::Visitor<'_> for Milliseconds {
+    type Value = Duration;
+
+    fn expecting(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("0 or more milliseconds")
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Duration, E> {
+        Duration::checked(number).ok_or_else(|| E::invalid_value(de::Unexpected::Signed(number), &self))
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Duration, E> {
+        number.try_into().map(Duration).map_err(|_| E::invalid_value(de::Unexpected::Unsigned(number), &self))
     }
 }

@@ -36,9 +36,12 @@ async fn a_body_may_have_any_byte_order_mark_and_no_content_type() {
 #[tokio::test]
 async fn a_wrong_request_is_told_what_is_wrong() {
     let (_system, url) = shop::open(&[]).await;
-    for (body, field, detail) in
-        [("{}", "n", "missing"), (r#"{"n": "1"}"#, "n", "expected i64"), ("[1]", "", "object"), ("n=1", "", "not valid JSON")]
-    {
+    for (body, field, detail) in [
+        ("{}", "n", "missing"),
+        (r#"{"n": "1"}"#, "n", "expected a 64-bit integer"),
+        ("[1]", "", "object"),
+        ("n=1", "", "not valid JSON"),
+    ] {
         let reply = send("POST", &format!("{url}/double"), &[], body).await;
         assert_eq!((reply.status, reply.json["field"].as_str().unwrap_or_default()), (400, field), "{body}");
         assert!(reply.detail().contains(detail), "{}", reply.text);
