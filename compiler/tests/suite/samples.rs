@@ -16,7 +16,7 @@ fn every_folder_of_samples_is_a_template_with_a_readme() {
 }
 
 #[test]
-#[ignore = "it takes three minutes; .ci/long runs it"]
+#[ignore = "it takes three minutes; .ci/run runs it"]
 fn every_sample_is_formatted_lints_clean_and_passes_its_tests() {
     let folder = Folder::with(&[]);
     for sample in chorgen_samples::names() {

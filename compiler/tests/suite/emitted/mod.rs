@@ -60,7 +60,7 @@ fn the_services_answer_as_their_programs_state() {
 }
 
 #[test]
-#[ignore = "it takes two minutes; .ci/long runs it"]
+#[ignore = "it takes two minutes; .ci/run runs it"]
 fn the_generated_crates_pass_clippy_and_have_no_doctest() {
     WORKSPACE.cargo(&["clippy", "--quiet", "--workspace", "--keep-going", "--", "-D", "warnings"]);
     assert!(WORKSPACE.cargo(&["test", "--doc", "--package", "case_names-types-2"]).contains("running 0 tests"));
