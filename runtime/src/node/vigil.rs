@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use tokio::runtime::{Handle, RuntimeFlavor};
 
-/// How long the thread looks for work before it sleeps.
-const WINDOW: Duration = Duration::from_micros(50);
+/// How long the thread looks for work before it sleeps: a round trip through three roles on one machine.
+const WINDOW: Duration = Duration::from_micros(200);
 /// A look that took this long lost the core to another program, and a sleeper would have been woken sooner.
 const DISPLACED: Duration = Duration::from_millis(1);
 /// At worst, one write in about a thousand is followed by a vigil in vain.
