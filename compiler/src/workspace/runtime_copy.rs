@@ -34,6 +34,8 @@ pub(super) fn files() -> Vec<(String, String)> {
 }
 
 /// The versions that the runtime is tested against. Cargo keeps those that it needs, and adds the project's own crates.
+///
+/// The lock holds `idna_adapter` at 1.1, whose Unicode tables build faster than those of 1.2. A test keeps it there.
 pub(super) fn lock() -> String {
     let mut lock = parse(runtime::LOCK);
     let packages = lock["package"].as_array_of_tables_mut().expect("a lock file lists packages");
@@ -48,4 +50,9 @@ pub(super) fn lock() -> String {
     }
     packages.retain(|package| package.contains_key("source") && needed.contains(&name(package)));
     lock.to_string()
+}
+
+#[test]
+fn the_first_lock_spares_projects_the_slow_unicode_tables() {
+    assert!(!lock().contains("icu_"), "run `cargo update -p idna_adapter --precise 1.1.0`");
 }

@@ -15,11 +15,19 @@ pub(crate) type Handler =
 
 type Layer = Box<dyn FnOnce(Router) -> Router + Send>;
 
-#[derive(Default)]
 pub(crate) struct Custom {
     pub routes: Router,
     /// The last is the outermost.
     pub layers: Vec<Layer>,
+    /// A pointer to inline code, so that axum's routing is compiled only for a role that uses it.
+    pub install: fn(Custom, &Arc<Server>),
+}
+
+impl Default for Custom {
+    #[inline]
+    fn default() -> Custom {
+        Custom { routes: Router::new(), layers: Vec::new(), install: Custom::install }
+    }
 }
 
 impl Server {
@@ -31,7 +39,8 @@ impl Server {
 }
 
 impl Custom {
-    pub(crate) fn install(self, server: &Arc<Server>) {
+    #[inline]
+    fn install(self, server: &Arc<Server>) {
         let weak = Arc::downgrade(server);
         let generated = move |request: axum::extract::Request| async move {
             let response = match weak.upgrade() {

@@ -34,6 +34,7 @@ impl Service {
     /// Serves these routes too, on the role's port. The API token does not guard them, and their fallback is not used.
     ///
     /// They run on the threads that carry the role's messages, so they must not block.
+    #[inline]
     pub fn routes(mut self, routes: axum::Router) -> Service {
         let custom = self.custom.get_or_insert_default();
         custom.routes = std::mem::take(&mut custom.routes).merge(routes.reset_fallback());

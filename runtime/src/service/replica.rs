@@ -117,7 +117,7 @@ impl Replica {
             settings,
         });
         if let Some(custom) = custom {
-            custom.install(&server);
+            (custom.install)(custom, &server);
         }
         tasks.spawn(listen(server.clone(), listener));
         tracing::info!(role = name, listen = %bound, url, "listening");
