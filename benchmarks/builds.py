@@ -66,11 +66,12 @@ def cargo_check(_trials: int) -> None:
 
 
 def from_nothing(folder: Path, *command: object) -> Cost:
+    shutil.rmtree(folder / "target", ignore_errors=True)
     run("cargo", "fetch", folder=folder)
     return cost(*command, folder=folder, CARGO_TARGET_DIR=str(folder / "target"), RUSTC_WRAPPER="")
 
 
-def clean_build(_trials: int) -> None:
+def clean_build(trials: int) -> None:
     with TemporaryDirectory() as scratch:
         by_hand, generated = Path(scratch, "by_hand"), write_project(Path(scratch, "checkout"), program("checkout"))
         shutil.copytree(HERE / "peers", by_hand, ignore=shutil.ignore_patterns("target"))
@@ -78,8 +79,12 @@ def clean_build(_trials: int) -> None:
         manifest = by_hand / "Cargo.toml"
         manifest.write_text(re.sub(r"chorus_lib.*\n", "", manifest.read_text()))
         run(compiler(), "generate", generated)
-        ours = from_nothing(generated, compiler(), "build", "--release")
-        theirs = from_nothing(by_hand, "cargo", "build", "--release", "--bin", "by_hand")
+        builds = {
+            generated: partial(from_nothing, generated, compiler(), "build", "--release"),
+            by_hand: partial(from_nothing, by_hand, "cargo", "build", "--release", "--bin", "by_hand"),
+        }
+        costs = interleave(trials, builds).values()
+    ours, theirs = (Cost(median(it.wall for it in each), median(it.cpu for it in each)) for each in costs)
     rows = [[name, f"{it.wall:.0f} s", f"{it.cpu:.0f} s"] for name, it in (("chorgen", ours), ("by hand", theirs))]
     table(["Clean release build", "Wall", "CPU"], [*rows, ["ratio", f"{ours.wall / theirs.wall:.2f}×", f"{ours.cpu / theirs.cpu:.2f}×"]])
 

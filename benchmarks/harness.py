@@ -32,6 +32,16 @@ class Cost:
     cpu: float
 
 
+@dataclass(frozen=True)
+class Load:
+    """What wrk reports."""
+
+    requests: int
+    microseconds: int
+    errors: int
+    p99_microseconds: int
+
+
 def run(*command: object, folder: Path = HERE, **variables: str) -> str:
     """Returns all that the command prints."""
     words = [str(word) for word in command]
@@ -115,6 +125,11 @@ class Server:
         expect(json.loads(answer), expected)
         return seconds
 
+    def load(self, path: str, body: object, connections: int, seconds: int) -> Load:
+        url = f"http://127.0.0.1:{self.port}{path}"
+        report = run("wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", HERE / "post.lua", url, "--", json.dumps(body))
+        return Load(*map(int, report.splitlines()[-1].split()))
+
     def kibibytes(self, field: str = "VmRSS") -> int:
         """Resident memory, or with `VmHWM` its peak."""
         return int(Path(f"/proc/{self.pid}/status").read_text().split(f"{field}:")[1].split()[0])
@@ -138,11 +153,12 @@ class Processes(ExitStack):
             time.sleep(0.02)
         raise TimeoutError(f"{command[0]} does not listen on port {port}")
 
-    def deploy(self, name: str) -> dict[str, Server]:
+    def deploy(self, name: str, **settings: str) -> dict[str, Server]:
         binaries = build(name)
         ports = dict(zip(binaries, free_ports(len(binaries))))
         urls = {f"CHORGEN_PEER_{role.upper()}": f"http://127.0.0.1:{port}" for role, port in ports.items()}
-        return {role: self.serve(port, binaries[role], CHORGEN_LISTEN=f"127.0.0.1:{port}", **urls) for role, port in ports.items()}
+        settings |= urls
+        return {role: self.serve(port, binaries[role], CHORGEN_LISTEN=f"127.0.0.1:{port}", **settings) for role, port in ports.items()}
 
 
 def pair(binary: str, ports: int, *arguments: int) -> float:

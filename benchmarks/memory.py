@@ -1,4 +1,4 @@
-"""What a role holds when it is idle, while instances wait, and after many messages."""
+"""What a role holds when it is idle, while instances wait, after many messages, and under overload."""
 
 import json
 import random
@@ -62,3 +62,16 @@ def stream(count: int) -> list[str]:
 
 def messages(_trials: int) -> None:
     table(["Messages", "Sender's peak", "Receiver's peak", "Time"], [stream(1_000_000), stream(10_000_000)])
+
+
+def overload(_trials: int) -> None:
+    """Ten times as many callers as the role has room for, each of which calls again at once."""
+    with Processes() as processes:
+        shop, rows = processes.deploy("checkout", CHORGEN_LIMIT_INSTANCES="50")["Shop"], []
+        for seconds in (3, 30):
+            report = shop.load("/checkout", {"item": "book"}, 500, seconds)
+            peak = f"{shop.kibibytes('VmHWM') / 1024:.1f} MiB"
+            rows.append([f"{seconds} s", f"{report.requests - report.errors:,}", f"{report.errors:,}", peak])
+        time.sleep(0.1)
+        shop.call("/checkout", {"item": "book"}, {"in_stock": True, "receipt": "paid 400"})
+    table(["Overload for", "Served", "Refused", "Peak memory"], rows)

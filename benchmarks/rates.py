@@ -1,11 +1,10 @@
 """Generated services beside hand-written ones, a monolith, ChoRus and a bare socket."""
 
-import json
 from dataclasses import dataclass
 from functools import partial
 from statistics import median
 
-from harness import HERE, Processes, Server, expect, free_ports, interleave, pair, peers, run, table
+from harness import Processes, Server, expect, free_ports, interleave, pair, peers, table
 
 ROUNDS = 20_000
 # A round's time cannot be seen from outside, so the percentile is that of rallies this short.
@@ -28,11 +27,9 @@ class Trial:
 
 
 def load(server: Server, path: str, body: object, connections: int, seconds: int) -> Trial:
-    url = f"http://127.0.0.1:{server.port}{path}"
-    report = run("wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", HERE / "post.lua", url, "--", json.dumps(body))
-    requests, microseconds, errors, p99 = map(int, report.splitlines()[-1].split())
-    expect(errors, 0)
-    return Trial(requests / microseconds * 1e6, p99 / 1e3)
+    report = server.load(path, body, connections, seconds)
+    expect(report.errors, 0)
+    return Trial(report.requests / report.microseconds * 1e6, report.p99_microseconds / 1e3)
 
 
 def checkout(server: Server, path: str, connections: int) -> Trial:
