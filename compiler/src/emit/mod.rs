@@ -22,7 +22,8 @@ pub use role::{Method, methods};
 
 use crate::manifest::Manifest;
 use crate::model::Program;
-use crate::projection::endpoint::Projection;
+use crate::projection::endpoint::{Projection, RoutineId};
+use crate::projection::split::{Split, split};
 use crate::source::Sources;
 
 pub struct File {
@@ -35,6 +36,7 @@ pub struct File {
 struct Shared<'a> {
     program: &'a Program,
     projection: &'a Projection,
+    origins: &'a [RoutineId],
     sources: &'a Sources,
     manifest: &'a Manifest,
     names: &'a names::Names,
@@ -47,9 +49,11 @@ struct Shared<'a> {
 /// The sources of the crate of types, and of each built role's library.
 pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manifest: &Manifest) -> Vec<File> {
     let names = &names::Names::new(program, &manifest.project.name);
-    let (types, plan) = (types::Types::new(program, names), plan::Plan::new(program, projection));
+    // A fingerprint must not depend on where routines are cut.
     let (wire, statics) = (wire::Wire::new(program, projection), description::Statics::new(program, projection));
-    let shared = Shared { program, projection, sources, manifest, names, types, plan, wire, statics };
+    let Split { projection, origins } = &split(program, projection);
+    let (types, plan) = (types::Types::new(program, names), plan::Plan::new(program, projection));
+    let shared = Shared { program, projection, origins, sources, manifest, names, types, plan, wire, statics };
     let roles =
         shared.statics.built.iter().map(|&role| (format!("roles/{}", names.role(role).folder), role::files(&shared, role)));
     let crates = [("types".to_string(), library::files(&shared))].into_iter().chain(roles);

@@ -15,6 +15,7 @@ mod renaming;
 mod routines;
 mod selections;
 mod services;
+pub mod split;
 pub mod structure;
 mod tidy;
 mod unfold;

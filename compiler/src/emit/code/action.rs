@@ -58,7 +58,7 @@ impl Writer<'_> {
                 code
             }
             Action::Place { peer, at: placement } => {
-                let value = self.place(placement, self.shared.wire.placed(own, *peer), &at);
+                let value = self.place(placement, self.shared.wire.placed(self.shared.origins[own.0], *peer), &at);
                 self.assign(Some(*peer), None, value)
             }
             Action::Launch { peer, routine, arguments } => self.launch(peer, *routine, arguments, &at),

@@ -22,8 +22,24 @@ static PROGRAMS: LazyLock<Vec<Program>> = LazyLock::new(|| {
         rust: fs::read_to_string(path.with_extension("rs")).unwrap_or_default(),
         source,
     });
-    programs.collect()
+    programs.chain([Program { name: "long".into(), rust: String::new(), source: long(30) }]).collect()
 });
+
+/// An entry that is cut into pieces, with variables that live across the cuts. It returns early at `stop`.
+fn long(rounds: usize) -> String {
+    let round = |n| {
+        format!(
+            "for a.item in [1, 2] {{ a.item -> b.item; b.total = total + item; }}
+            b.total -> a.total within 1h else {{ return a.0; }}
+            match a.(if stop == {n} {{ Some(total) }} else {{ None }}) {{ Some(found) => {{ return a.found; }} None => {{}} }}\n"
+        )
+    };
+    let (body, whole): (String, _) = ((1..=rounds).map(round).collect(), 3 * rounds + 1000);
+    format!(
+        "//= go {{\"stop\": 20}} => 60\n//= go {{\"stop\": 0}} => {whole}\nrole A {{}} role B {{}}
+        entry go(a: A, b: B, stop: Int) -> Int {{ a.kept = [1000]; b.total = 0; {body} return a.(total + kept[0]); }}"
+    )
+}
 
 static WORKSPACE: LazyLock<Workspace> = LazyLock::new(|| Workspace::new("emitted-cases", &PROGRAMS));
 

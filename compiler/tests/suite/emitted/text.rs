@@ -32,6 +32,15 @@ fn generating_twice_gives_the_same_text() {
 }
 
 #[test]
+fn a_longer_entry_gets_more_functions_and_not_longer_ones() {
+    let longest = |rounds| {
+        let routines = &generated(&super::long(rounds))["roles/a/src/routines.rs"];
+        routines.split("\npub ").map(|function| function.matches(".await").count()).max().unwrap()
+    };
+    assert!(longest(300) <= longest(30) + 10, "{} and {}", longest(300), longest(30));
+}
+
+#[test]
 fn a_role_gets_only_its_own_code() {
     let files = generated(&case("checkout.chor"));
     let holders: Vec<_> = files.iter().filter(|(_, text)| text.contains("fn price")).map(|(path, _)| path).collect();
