@@ -13,7 +13,7 @@ use super::endpoint::{Action, Node, NodeId, Projection, Routine, RoutineId, Rout
 use crate::model::{Expr, ExprKind, Program, VarId};
 
 /// The actions after which a routine is cut at the next chance.
-const PIECE: usize = 200;
+const PIECE: usize = 64;
 
 pub struct Split {
     /// Every routine keeps its id, and the further pieces follow.
