@@ -8,7 +8,7 @@ use petgraph::graphmap::DiGraphMap;
 
 use super::shape;
 use super::types::parts;
-use super::uses::{assigned, expressions};
+use super::uses::expressions;
 use crate::model::{Expr, ExprKind, Handle, Operation, Program, Type, VarId};
 use crate::projection::endpoint::{Action, Placement, Port, Routine, RoutineId};
 use crate::source::stable_hash;
@@ -149,7 +149,7 @@ impl<'a> Outliner<'a> {
             matches!(action, Action::Send { .. } | Action::Launch { .. } | Action::Serve { .. } | Action::Inherit { .. });
         let read = expressions(action).into_iter().filter(|expr| crosses || is_handle(&expr.ty));
         let read: Vec<_> = read.map(|expr| self.value(expr)).collect();
-        let written = assigned(action).into_iter().filter(|&variable| crosses || is_handle(&program.variables[variable].ty));
+        let written = action.assigned().into_iter().filter(|&variable| crosses || is_handle(&program.variables[variable].ty));
         format!("{own} {read:?} {:?}", written.map(|variable| self.variable(variable)).collect::<Vec<_>>())
     }
 }

@@ -1,6 +1,6 @@
-//! What an action evaluates, and what it assigns.
+//! What an action evaluates.
 
-use crate::model::{Expr, VarId};
+use crate::model::Expr;
 use crate::projection::endpoint::{Action, Placement};
 
 pub fn expressions(action: &Action) -> Vec<&Expr> {
@@ -25,25 +25,5 @@ pub fn expressions(action: &Action) -> Vec<&Expr> {
         Launch { peer, arguments, .. } => [peer].into_iter().chain(arguments).collect(),
         OpenLine { session: first, peer: second, .. } | TrySend { frame: first, value: second } => vec![first, second],
         Either | Next { .. } | Idle | Place { .. } | NewSession { .. } | Meet { .. } | Inherit { .. } => vec![],
-    }
-}
-
-/// Without the variables of patterns and of expressions.
-pub fn assigned(action: &Action) -> Vec<VarId> {
-    use Action::*;
-    match action {
-        Assign { variable, .. } | Receive { variable, .. } | TryReceive { variable, .. } | Input { variable, .. } => {
-            Vec::from_iter(*variable)
-        }
-        Next { item, .. } => Vec::from_iter(*item),
-        Iterate { iterator: only, .. } | Place { peer: only, .. } | NewSession { session: only } => vec![*only],
-        OpenLine { line: only, .. } | Frame { end: only, .. } | Hold { server: only, .. } => vec![*only],
-        Call { results, .. } => results.iter().flatten().copied().collect(),
-        Meet { others: pairs, .. } | Expose { lines: pairs, .. } | Enter { lines: pairs, .. } => {
-            pairs.iter().map(|pair| pair.1).collect()
-        }
-        Request { lines, .. } => lines.iter().map(|line| line.2).collect(),
-        Adopt { lines: variables, .. } | Inherit { variables } => variables.clone(),
-        _ => vec![],
     }
 }

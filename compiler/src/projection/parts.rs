@@ -68,13 +68,37 @@ impl Action {
         self.skeleton().1
     }
 
-    pub(super) fn assigned(&self) -> Vec<VarId> {
-        let mut action = self.clone();
-        let mut assigned: Vec<VarId> = action.parts_mut().1.into_iter().map(|variable| *variable).collect();
-        if let Action::Match { patterns, .. } = &mut action {
-            patterns.iter_mut().for_each(|pattern| pattern.variables_mut(&mut |variable| assigned.push(*variable)));
+    /// What it assigns, without the variables of patterns and of expressions.
+    pub fn assigned(&self) -> Vec<VarId> {
+        use Action::*;
+        match self {
+            Assign { variable, .. } | Receive { variable, .. } | TryReceive { variable, .. } | Input { variable, .. } => {
+                Vec::from_iter(*variable)
+            }
+            Next { item, .. } => Vec::from_iter(*item),
+            Iterate { iterator: only, .. } | Place { peer: only, .. } | NewSession { session: only } => vec![*only],
+            OpenLine { line: only, .. } | Frame { end: only, .. } | Hold { server: only, .. } => vec![*only],
+            Call { results, .. } => results.iter().flatten().copied().collect(),
+            Meet { others: pairs, .. } | Expose { lines: pairs, .. } | Enter { lines: pairs, .. } => {
+                pairs.iter().map(|pair| pair.1).collect()
+            }
+            Request { lines, .. } => lines.iter().map(|line| line.2).collect(),
+            Adopt { lines: variables, .. } | Inherit { variables } => variables.clone(),
+            _ => vec![],
         }
-        assigned
+    }
+
+    /// What it assigns on the way to one of its successors, with the variables of that successor's pattern.
+    pub(super) fn assigned_on(&self, edge: usize) -> Vec<VarId> {
+        match self {
+            Action::Match { patterns, .. } => {
+                let mut bound = vec![];
+                patterns[edge].clone().variables_mut(&mut |variable| bound.push(*variable));
+                bound
+            }
+            _ if edge == 0 => self.assigned(),
+            _ => vec![],
+        }
     }
 
     /// Whether it is a call, and `next` returns its results as they are.

@@ -110,7 +110,7 @@ impl<'a> Cutter<'a> {
             let Node { action, next, .. } = &self.routine.nodes[node];
             for (edge, &next) in next.iter().enumerate() {
                 let mut known = assigned[&node].clone();
-                known.extend(assigned_on(action, edge));
+                known.extend(action.assigned_on(edge));
                 assigned.get(&next).into_iter().for_each(|before| known.retain(|variable| before.contains(variable)));
                 members.insert(next);
                 if assigned.insert(next, known.clone()) != Some(known) && !is_end(next) {
@@ -152,17 +152,5 @@ fn tied_to(action: &Action) -> Option<VarId> {
         Action::Next { iterator: variable, .. }
         | Action::Launch { peer: Expr { kind: ExprKind::Variable(variable), .. }, .. } => Some(*variable),
         _ => None,
-    }
-}
-
-fn assigned_on(action: &Action, edge: usize) -> Vec<VarId> {
-    match action {
-        Action::Match { patterns, .. } => {
-            let mut bound = vec![];
-            patterns[edge].clone().variables_mut(&mut |variable| bound.push(*variable));
-            bound
-        }
-        _ if edge == 0 => action.assigned(),
-        _ => vec![],
     }
 }

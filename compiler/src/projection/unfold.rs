@@ -167,7 +167,8 @@ impl Projector<'_> {
             let Head::At(point) = head else { continue };
             let step = self.views.step(point)?;
             (!matches!(step.action, Action::Launch { .. })).then_some(())?;
-            assigned.extend(step.action.assigned().into_iter().map(|variable| self.leader(point.body, variable)));
+            let own = (0..step.next.len()).flat_map(|edge| step.action.assigned_on(edge));
+            assigned.extend(own.map(|variable| self.leader(point.body, variable)));
             let next = step.next;
             heads.extend(self.views.heads(&next));
         }
