@@ -1,5 +1,7 @@
 //! Keeps up which crates belong to the user's workspace, and leaves the rest of its `Cargo.toml` as it is.
 
+use std::collections::BTreeSet;
+
 use toml_edit::{Array, DocumentMut, Item, Table};
 
 use super::Error;
@@ -8,13 +10,13 @@ use super::Error;
 pub(super) const RUNTIME: &str = "generated/runtime";
 
 /// `manifest` with each of `wanted` as a member. The crates of `retired` roles stay on disk but must not be loaded, because the
-/// libraries that they depend on are gone.
+/// libraries that they depend on are gone. It also gives those of them that `manifest` still loads.
 pub(super) fn keep_up(
     manifest: &str,
     wanted: &[String],
     retired: &[String],
     exists: impl Fn(&str) -> bool,
-) -> Result<String, Error> {
+) -> Result<(String, BTreeSet<String>), Error> {
     let invalid = |cause: String| Error::Manifest { path: "Cargo.toml".into(), cause };
     let mut document: DocumentMut =
         manifest.replace("\r\n", "\n").parse().map_err(|error: toml_edit::TomlError| invalid(error.to_string()))?;
@@ -33,24 +35,29 @@ pub(super) fn keep_up(
         let ours = path.starts_with("generated/") || ((path == "tests" || path.starts_with("roles/")) && !exists(path));
         among(retired, path) || (ours && !among(wanted, path) && !path.contains('*'))
     };
-    let mut has_pattern = false;
-    edit("members", true, &mut |members| {
+    let (mut has_pattern, mut leaving) = (false, BTreeSet::new());
+    let mut prune = |members: &mut Array| {
+        leaving.extend(paths(members).filter(|path| among(retired, path)).map(String::from));
         remove(members, gone);
+    };
+    edit("members", true, &mut |members| {
+        prune(members);
         has_pattern = paths(members).any(|path| path.contains('*'));
-        wanted.iter().for_each(|path| add(members, path));
+        wanted.iter().for_each(|path| _ = add(members, path));
     })?;
-    edit("default-members", false, &mut |members| remove(members, gone))?;
+    edit("default-members", false, &mut prune)?;
     edit("exclude", true, &mut |excluded| {
         remove(excluded, |path| among(wanted, path));
         add(excluded, RUNTIME);
-        retired.iter().filter(|_| has_pattern).for_each(|path| add(excluded, path));
+        leaving.extend(retired.iter().filter(|path| has_pattern && add(excluded, path)).cloned());
     })?;
     let after = document.to_string();
-    Ok(match after == before {
+    let text = match after == before {
         true => manifest.to_owned(),
         false if manifest.contains("\r\n") => after.replace('\n', "\r\n"),
         false => after,
-    })
+    };
+    Ok((text, leaving))
 }
 
 fn plain(path: &str) -> &str {
@@ -78,15 +85,17 @@ fn remove(list: &mut Array, unwanted: impl Fn(&str) -> bool) {
     }
 }
 
-fn add(list: &mut Array, path: &str) {
+/// Returns whether the path is new to the list.
+fn add(list: &mut Array, path: &str) -> bool {
     if paths(list).any(|present| present == path) {
-        return;
+        return false;
     }
     // What followed the last entry, such as its comment, stays with that entry.
     let trailing = list.trailing().as_str().unwrap_or("").trim_end().to_owned();
     list.push_formatted(toml_edit::Value::from(path).decorated(format!("{trailing}\n    "), ""));
     list.set_trailing("\n");
     list.set_trailing_comma(true);
+    true
 }
 
 #[cfg(test)]
@@ -95,7 +104,7 @@ mod tests {
 
     fn kept_up(manifest: &str, wanted: &[&str], retired: &[&str]) -> String {
         let owned = |paths: &[&str]| paths.iter().map(|path| path.to_string()).collect::<Vec<_>>();
-        keep_up(manifest, &owned(wanted), &owned(retired), |path| path != "roles/deleted").unwrap()
+        keep_up(manifest, &owned(wanted), &owned(retired), |path| path != "roles/deleted").unwrap().0
     }
 
     #[test]

@@ -135,15 +135,12 @@ impl Plan {
 
         let manifest = user.0.get("Cargo.toml").cloned().unwrap_or_else(|| format!("{}\n", templates::Root));
         let exists = |path: &str| user.has(&format!("{path}/Cargo.toml"));
-        let kept_up = members::keep_up(&manifest, &wanted, &retired, exists)?;
-        for path in &retired {
-            let others: Vec<_> = retired.iter().filter(|other| *other != path).cloned().collect();
-            if members::keep_up(&manifest, &wanted, &others, exists)? != kept_up {
-                self.warnings.push(format!(
-                    "{path} leaves the workspace, because its role is gone. Your Rust there is kept, but no longer built.\n    \
-                     If you renamed the role, copy {path}/src/lib.rs and its dependencies to the new role's crate, and rename the trait there"
-                ));
-            }
+        let (kept_up, leaving) = members::keep_up(&manifest, &wanted, &retired, exists)?;
+        for path in leaving {
+            self.warnings.push(format!(
+                "{path} leaves the workspace, because its role is gone. Your Rust there is kept, but no longer built.\n    \
+                 If you renamed the role, copy {path}/src/lib.rs and its dependencies to the new role's crate, and rename the trait there"
+            ));
         }
         self.add_as(Treatment::Edited, "Cargo.toml", kept_up);
         if !user.has("Cargo.toml") {
