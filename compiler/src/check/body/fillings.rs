@@ -119,15 +119,14 @@ impl<'a> Walker<'_, 'a> {
         let whole = |argument: &ProcessArgument| Some(argument.process).filter(|_| argument.tails == 0 && !argument.head);
         let passed: Vec<Option<ProcessId>> = processes.iter().map(whole).collect();
         let mut given = Given::default();
+        self.check_arms(callee, arms)?;
         let inherits = if arms.is_empty() {
             let listed = &self.names.listed;
             let same = passed.len() == listed.len() && listed.iter().all(|process| passed.contains(&Some(*process)));
             same && self.names.procedure.is_some_and(|caller| self.checker.effects.recursive(caller, callee))
         } else if self.only_forwards(callee, arms) {
-            self.check_arms(callee, arms)?;
             true
         } else {
-            self.check_arms(callee, arms)?;
             self.checker.fillings.insert(call, arms);
             let mentions = Mentions::of(arms.iter().map(|arm| &arm.block));
             self.capture(call, &passed, &mentions, &mut given);
