@@ -199,8 +199,8 @@ fn a_selection_inferred_in_a_filling_has_the_callers_names() {
 fn the_cases_keep_their_results_through_project_and_extract() {
     for (path, text) in files_below("tests/cases", "chor").into_iter().filter(|(_, text)| !text.contains("//~")) {
         let (back, is_split) = round_trip(&text);
-        let merges_through_calls = path.ends_with("through_calls.chor") || path.ends_with("through_recursive_calls.chor");
-        assert!(is_split || merges_through_calls, "{path:?} stays whole");
+        let merges_through_calls = path.ends_with("through_calls.chor");
+        assert_eq!(is_split, !merges_through_calls, "whether {path:?} is split");
         for call in text.lines().filter_map(|line| line.strip_prefix("//= ")) {
             let (entry, input) = call.split_once(" => ").unwrap().0.split_once(' ').unwrap();
             assert_eq!(results(&back, entry, input, 1), results(&text, entry, input, 1), "{path:?}:\n{back}");
