@@ -137,7 +137,7 @@ impl<'a> Checker<'a> {
                     let outside = members.iter().any(|member| signature.processes[*member].1 == ProcessKind::Extern);
                     instance.sessions.push(Exposure { outside, forwarded: false });
                 }
-                Parameter::Frame { .. } => instance.frames.push(None),
+                Parameter::Frame { .. } => instance.frames.push(Vec::new()),
                 Parameter::Server { .. } => return,
                 Parameter::Process(_) | Parameter::Value { .. } => {}
             }

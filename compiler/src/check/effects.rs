@@ -6,9 +6,9 @@ use std::collections::{HashMap, HashSet};
 use petgraph::graphmap::DiGraphMap;
 
 use super::data::Items;
-use super::mentions::{call_of, each_statement};
+use super::mentions::{call_of, each_statement, written};
 use crate::source::Span;
-use crate::syntax::ast::{Argument, Name, ParameterKind, Source, StatementKind};
+use crate::syntax::ast::{Name, ParameterKind, StatementKind};
 
 /// A procedure, and a position among its parameters.
 type Slot = (usize, usize);
@@ -50,8 +50,8 @@ impl Effects {
                 calls.add_edge(caller, callee, ());
                 for (position, (argument, parameter)) in call.arguments.iter().zip(&items.procs[callee].1.parameters).enumerate()
                 {
-                    if let Argument::Source(Source { name, value: None }) = argument
-                        && let Some(own) = slot(name, matches!(parameter.kind, ParameterKind::Session { .. }))
+                    let (names, None) = written(argument) else { continue };
+                    for own in names.iter().filter_map(|name| slot(name, matches!(parameter.kind, ParameterKind::Session { .. })))
                     {
                         passed.add_edge((callee, position), own, ());
                     }

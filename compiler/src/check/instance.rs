@@ -14,8 +14,8 @@ pub struct Instance {
     pub roles: Vec<Option<RoleId>>,
     /// For each session parameter.
     pub sessions: Vec<Exposure>,
-    /// For each frame parameter that stands for many frames: the process parameter that it faces.
-    pub frames: Vec<Option<usize>>,
+    /// For each frame parameter: the process parameters that it faces, if it stands for many frames.
+    pub frames: Vec<Vec<usize>>,
     /// For each server parameter.
     pub servers: Vec<Vec<ServerShape>>,
     /// The call's fillings, then those of the holes in them, and so on.
@@ -74,7 +74,7 @@ pub struct Captured {
     pub name: String,
     pub span: Span,
     pub ty: Type,
-    pub facing: Option<usize>,
+    pub facing: Vec<usize>,
 }
 
 impl Captured {

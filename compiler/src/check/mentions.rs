@@ -45,6 +45,8 @@ pub fn acts(block: &Block, name: &str) -> bool {
 pub struct Mentions {
     pub names: BTreeSet<(String, String)>,
     pub processes: BTreeSet<String>,
+    /// Each member of a `for` over processes, with its list.
+    pub members: BTreeSet<(String, String)>,
     /// The bare names among calls' arguments, frames included.
     pub arguments: BTreeSet<String>,
     /// Whether there is a `hole`, or a call that may pass fillings on.
@@ -105,16 +107,17 @@ impl Mentions {
                 std::iter::once(frame).chain(&to.variable).for_each(|name| self.name(&to.name, name));
                 within.iter().for_each(|within| self.expr(&to.name, within));
             }
+            StatementKind::ForProcesses { member, list, .. } => _ = self.members.insert((member.text.clone(), list.text.clone())),
             StatementKind::Hole(_) => self.holes = true,
             _ => {}
         }
     }
 
     fn call(&mut self, call: &Call) {
-        for source in call.arguments.iter().map(source_of) {
-            match &source.value {
-                Some(value) => self.expr(&source.name, value),
-                None => drop(self.arguments.insert(source.name.text.clone())),
+        for argument in &call.arguments {
+            match written(argument) {
+                ([at], Some(value)) => self.expr(at, value),
+                (names, _) => self.arguments.extend(names.iter().map(|name| name.text.clone())),
             }
         }
     }
@@ -180,10 +183,11 @@ impl Mentions {
     }
 }
 
-/// The argument inside any `head` and `tail`.
-pub fn source_of(argument: &Argument) -> &Source {
+/// What stands inside any `head` and `tail`: the names, and the value if it is `p.e`.
+pub fn written(argument: &Argument) -> (&[Name], Option<&Expr>) {
     match argument {
-        Argument::Source(source) => source,
-        Argument::Head(_, inner) | Argument::Tail(_, inner) => source_of(inner),
+        Argument::Source(source) => (std::slice::from_ref(&source.name), source.value.as_ref()),
+        Argument::List(_, names) => (names, None),
+        Argument::Head(_, inner) | Argument::Tail(_, inner) => written(inner),
     }
 }

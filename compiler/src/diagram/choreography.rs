@@ -12,7 +12,7 @@ struct Drawing<'d> {
     body: &'d Body,
     sources: &'d Sources,
     sequence: Sequence,
-    /// For each process. A member is drawn on its list's lifeline.
+    /// For each process. A member is drawn on its list's lifeline, and `[a, b]` on `a`'s.
     columns: Vec<usize>,
     /// The receiver of each frame, by its sending end.
     frames: HashMap<VarId, ProcessId>,
@@ -24,8 +24,8 @@ pub fn of_body(program: &Program, body: &Body, sources: &Sources) -> Diagram {
     for process in &body.processes {
         let role = process.role.map_or("_", |role| &program.roles[role].name);
         let title = match process.kind {
-            ProcessKind::Member(list) => {
-                drawing.columns.push(drawing.columns[list.0]);
+            ProcessKind::Member(other) | ProcessKind::Named { first: other, .. } => {
+                drawing.columns.push(drawing.columns[other.0]);
                 continue;
             }
             ProcessKind::Single => format!("{}: {role}", process.name),

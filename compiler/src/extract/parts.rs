@@ -16,13 +16,19 @@ pub fn hollow(statement: &mut Statement) -> Vec<Block> {
     statement.kind.blocks_mut().into_iter().map(take).collect()
 }
 
-pub fn source_mut(mut argument: &mut Argument) -> &mut Source {
+/// What stands inside any `head` and `tail`.
+fn innermost(mut argument: &mut Argument) -> &mut Argument {
     loop {
         match argument {
-            Argument::Source(source) => return source,
             Argument::Head(_, list) | Argument::Tail(_, list) => argument = list,
+            _ => return argument,
         }
     }
+}
+
+/// `None` for `[a, b]`.
+pub fn source_mut(argument: &mut Argument) -> Option<&mut Source> {
+    if let Argument::Source(source) = innermost(argument) { Some(source) } else { None }
 }
 
 /// The name of an argument that is nothing more.
@@ -48,7 +54,10 @@ pub fn mentions(kind: &mut StatementKind) -> Vec<Mention<'_>> {
         (name, false)
     }
     fn arguments(call: &mut Call) -> impl Iterator<Item = Mention<'_>> {
-        call.arguments.iter_mut().map(source_mut).map(source)
+        call.arguments.iter_mut().flat_map(|argument| match innermost(argument) {
+            Argument::List(_, names) => names.iter_mut().map(passive).collect(),
+            other => Vec::from_iter(source_mut(other).map(source)),
+        })
     }
     fn members(members: &mut [Member]) -> impl Iterator<Item = Mention<'_>> {
         members.iter_mut().map(|member| passive(&mut member.name))

@@ -113,14 +113,21 @@ impl Connections {
 }
 
 /// Whether a connection that the callee adds between two of its parameters holds in the caller too. An empty list skips
-/// the call, so with lists only a connection to the one whole list does.
+/// the call, so a connection holds only if it involves each list as a whole: then a skipped call leaves nobody to connect.
 pub fn carries_over(body: &Body, call: &Call, (a, b): Pair) -> bool {
-    let is_list = |position: &usize| body.processes[call.processes[*position].process].kind == ProcessKind::List;
-    match (0..call.processes.len()).filter(is_list).collect::<Vec<_>>().as_slice() {
-        [] => true,
-        [list] => [a.0, b.0].contains(list) && call.processes[*list].tails == 0 && !call.processes[*list].head,
-        _ => false,
+    let kind = |position: usize| body.processes[call.processes[position].process].kind;
+    let lists: Vec<usize> = (0..call.processes.len()).filter(|position| kind(*position) == ProcessKind::List).collect();
+    if lists.is_empty() {
+        return !(0..call.processes.len()).any(|position| matches!(kind(position), ProcessKind::Named { .. }));
     }
+    lists.iter().all(|list| [a.0, b.0].contains(list) && call.processes[*list].is_whole())
+}
+
+/// What a connection between two of the callee's parameters comes to in the caller.
+fn passed_pairs(body: &Body, call: &Call, (a, b): Pair) -> Vec<(ProcessId, ProcessId)> {
+    let [firsts, seconds] = [a, b].map(|parameter| body.named(call.processes[parameter.0].process));
+    let all = firsts.iter().flat_map(|first| seconds.iter().map(move |second| (*first, *second)));
+    all.filter(|(first, second)| first != second || body.processes[*first].kind == ProcessKind::List).collect()
 }
 
 struct Typing<'t> {
@@ -184,16 +191,16 @@ impl<'t> Typing<'t> {
     }
 
     fn call(&mut self, known: &mut Known, call: &Call, span: Span) {
-        let (summary, passed) = (&self.summaries[&call.body], |process: ProcessId| call.processes[process.0].process);
-        summary.needs.iter().for_each(|((a, b), cause)| self.require(known, passed(*a), passed(*b), span, Some(*cause)));
+        let (summary, body) = (&self.summaries[&call.body], self.body);
+        let passed = |pair: Pair| passed_pairs(body, call, pair).into_iter();
+        for (needed, cause) in &summary.needs {
+            passed(*needed).for_each(|(a, b)| self.require(known, a, b, span, Some(*cause)));
+        }
         let possible = Known::complete(&self.program.bodies[call.body]);
-        let provided = possible.pairs().filter(|(a, b)| known.knows(self.body, passed(*a), passed(*b))).collect();
+        let provided = possible.pairs().filter(|pair| passed(*pair).all(|(a, b)| known.knows(body, a, b))).collect();
         self.calls.push((call.body, Known(Arc::new(provided))));
-        summary
-            .adds
-            .iter()
-            .filter(|added| carries_over(self.body, call, **added))
-            .for_each(|(a, b)| known.add(passed(*a), passed(*b)));
+        let added = summary.adds.iter().copied().filter(|added| carries_over(body, call, *added));
+        added.flat_map(passed).for_each(|(a, b)| known.add(a, b));
     }
 }
 

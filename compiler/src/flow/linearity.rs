@@ -133,10 +133,11 @@ impl Races<'_> {
 
     fn call(&mut self, call: &Call, mut marks: Marks) -> Option<Marks> {
         let passed = || call.processes.iter().enumerate().map(|(position, passed)| (ProcessId(position), passed.process));
-        let marked = passed().filter(|(_, outer)| marks.marked.contains(outer)).map(|(inner, _)| inner).collect();
-        let end = self.run(call.body, Marks { start: marks.start, marked, restarted: false });
         let body = &self.program.bodies[self.body];
-        let is_list = |process: ProcessId| body.processes[process].kind == ProcessKind::List;
+        let is_marked = |outer: ProcessId| body.named(outer).iter().all(|member| marks.marked.contains(member));
+        let marked = passed().filter(|(_, outer)| is_marked(*outer)).map(|(inner, _)| inner).collect();
+        let end = self.run(call.body, Marks { start: marks.start, marked, restarted: false });
+        let is_list = |process: ProcessId| matches!(body.processes[process].kind, ProcessKind::List | ProcessKind::Named { .. });
         let skippable = passed().any(|(_, outer)| is_list(outer));
         let Some(end) = end else { return skippable.then_some(marks) };
         let skipped = skippable.then(|| marks.clone());

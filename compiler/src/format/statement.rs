@@ -260,6 +260,7 @@ impl Printer<'_> {
     fn argument(&mut self, argument: &Argument) {
         let (part, list) = match argument {
             Argument::Source(source) => return self.source(source),
+            Argument::List(_, names) => return self.commas(("[", "]"), Layout::Tight, names, Self::name),
             Argument::Head(_, list) => ("head", list),
             Argument::Tail(_, list) => ("tail", list),
         };

@@ -42,6 +42,15 @@ impl Body {
     pub fn owner(&self, process: ProcessId) -> ProcessId {
         owner(&self.processes, process)
     }
+
+    /// The members of a list of named processes, and otherwise the process or list itself.
+    pub fn named(&self, process: ProcessId) -> Vec<ProcessId> {
+        let link = |list: ProcessId| match self.processes[list].kind {
+            ProcessKind::Named { first, rest } => (first, rest),
+            _ => (list, None),
+        };
+        std::iter::successors(Some(link(process)), |(_, rest)| rest.map(link)).map(|(member, _)| member).collect()
+    }
 }
 
 pub fn owner(processes: &[Process], process: ProcessId) -> ProcessId {
@@ -83,6 +92,11 @@ pub enum ProcessKind {
     /// The `w` of `for w in ws`. It shares the list's variables.
     Member(ProcessId),
     Extern,
+    /// `[a, b]` as an argument: its first member, and the list of the others. It never acts, and its members can differ in role.
+    Named {
+        first: ProcessId,
+        rest: Option<ProcessId>,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -272,12 +286,18 @@ pub struct Call {
     pub results: Vec<Option<VarId>>,
 }
 
-/// `p`, `ws`, `tail(ws)`, `head(tail(ws))` and so on.
+/// `p`, `ws`, `tail(ws)`, `head(tail(ws))` and so on. A list of named processes has just the members that are passed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ProcessArgument {
     pub process: ProcessId,
     pub tails: usize,
     pub head: bool,
+}
+
+impl ProcessArgument {
+    pub fn is_whole(&self) -> bool {
+        self.tails == 0 && !self.head
+    }
 }
 
 impl Start {

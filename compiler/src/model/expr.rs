@@ -123,6 +123,8 @@ pub enum HandleOperation {
     Sent,
     /// `(Frame) -> Bool`: whether anything, or this label, has been received.
     Received(Option<String>),
+    /// `(Peer, …) -> Peers`
+    List,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -21,8 +21,9 @@ const MOST_GROWTH: usize = 64;
 pub struct Routines {
     done: Projection,
     waiting: Vec<(RoutineId, Vec<Head>)>,
-    called: HashMap<usize, RoutineId>,
-    launched: HashMap<Vec<Point>, RoutineId>,
+    /// A routine is made for each role that runs it, as the members of `[a, b]` can differ in theirs.
+    called: HashMap<(usize, RoleId), RoutineId>,
+    launched: HashMap<(Vec<Point>, RoleId), RoutineId>,
 }
 
 /// The nodes of one routine.
@@ -46,7 +47,7 @@ impl Projector<'_> {
         for (id, body) in self.program.bodies.iter().enumerate().map(|(id, body)| (BodyId(id), body)) {
             let Some((root, parameters)) = self.views.graphs.get(&id).and_then(|graph| graph.root.clone()) else { continue };
             let results = body.results.iter().map(|(_, ty)| ty.clone()).collect();
-            let routine = self.declare(&mut routines, (id, root), RoutineKind::Root, parameters, results);
+            let routine = self.declare(&mut routines, (id, root, self.role(id, root)), RoutineKind::Root, parameters, results);
             routines.waiting.push((routine, vec![self.views.start(id, root)]));
             match (body.kind, body.block.statements.first().map(|statement| &statement.kind)) {
                 (BodyKind::Accept(channel), Some(StatementKind::Start(start))) => {
@@ -75,7 +76,7 @@ impl Projector<'_> {
     fn declare(
         &self,
         routines: &mut Routines,
-        (id, process): (BodyId, ProcessId),
+        (id, process, role): (BodyId, ProcessId, RoleId),
         kind: RoutineKind,
         mut parameters: Vec<VarId>,
         results: Vec<Type>,
@@ -84,9 +85,13 @@ impl Projector<'_> {
         let process = &body.processes[process];
         let span = if kind == RoutineKind::Launched { process.span } else { body.span };
         parameters.iter_mut().for_each(|parameter| *parameter = self.leader(id, *parameter));
-        let (role, process) = (process.role.unwrap_or(RoleId(0)), process.name.clone());
+        let process = process.name.clone();
         routines.done.routines.push(Routine { body: id, process, role, span, kind, parameters, results, nodes: Vec::new() });
         RoutineId(routines.done.routines.len() - 1)
+    }
+
+    fn role(&self, body: BodyId, process: ProcessId) -> RoleId {
+        self.program.bodies[body].processes[process].role.unwrap_or(RoleId(0))
     }
 
     pub(super) fn leader(&self, body: BodyId, variable: VarId) -> VarId {
@@ -94,7 +99,7 @@ impl Projector<'_> {
     }
 
     fn nodes(&mut self, routines: &mut Routines, routine: RoutineId, starts: &[Head]) -> Vec<Node> {
-        let Routine { body, span, ref results, .. } = routines.done.routines[routine];
+        let Routine { body, span, role, ref results, .. } = routines.done.routines[routine];
         let (has_results, mut nodes) = (!results.is_empty(), Nodes::default());
         self.node_for(&mut nodes, starts, span);
         while let Some((node, heads)) = nodes.waiting.pop() {
@@ -106,7 +111,7 @@ impl Projector<'_> {
             let points: Vec<Point> =
                 heads.iter().filter_map(|head| if let Head::At(point) = head { Some(*point) } else { None }).collect();
             if !points.is_empty() {
-                nodes.nodes[node] = self.merged(routines, &mut nodes, &points);
+                nodes.nodes[node] = self.merged(routines, &mut nodes, &points, role);
             } else if heads.contains(&Head::End) && !has_results {
                 nodes.nodes[node].action = Action::Return(Vec::new());
             }
@@ -128,7 +133,7 @@ impl Projector<'_> {
     }
 
     /// The one node for the actions at `points`.
-    fn merged(&mut self, routines: &mut Routines, nodes: &mut Nodes, points: &[Point]) -> Node {
+    fn merged(&mut self, routines: &mut Routines, nodes: &mut Nodes, points: &[Point], role: RoleId) -> Node {
         let steps: Vec<Step> = points.iter().filter_map(|point| self.views.step(*point)).collect();
         let (body, span) = (points[0].body, steps[0].span);
         let renamed = |step: &Step| {
@@ -155,8 +160,8 @@ impl Projector<'_> {
         let forwarder = if let Some(Child::Forwarder(forwarder)) = child(&steps[0]) { Some(forwarder.clone()) } else { None };
         match &mut action {
             Action::Offer { labels, .. } => *labels = outcomes.keys().cloned().collect(),
-            Action::Call { routine, .. } => *routine = self.called(routines, routine.0),
-            Action::Launch { routine, .. } => *routine = self.launched(routines, points, forwarder, span),
+            Action::Call { routine, .. } => *routine = self.called(routines, routine.0, role),
+            Action::Launch { routine, .. } => *routine = self.launched(routines, points, forwarder, role, span),
             _ => {}
         }
         let next: indexmap::IndexMap<String, NodeId> =
@@ -172,24 +177,28 @@ impl Projector<'_> {
         Node { span, action: test, next: vec![next[&first], otherwise] }
     }
 
-    fn called(&mut self, routines: &mut Routines, callee: usize) -> RoutineId {
-        if let Some(routine) = routines.called.get(&callee) {
+    fn called(&mut self, routines: &mut Routines, callee: usize, role: RoleId) -> RoutineId {
+        if let Some(routine) = routines.called.get(&(callee, role)) {
             return *routine;
         }
         let (body, process) = self.callees[callee];
         let interface = &self.interfaces[&body][process.0];
         let parameters = interface.parameters(self.program, &mut self.variables, body, process);
         let results = interface.results(self.program, &mut self.variables, body, process);
-        let routine = self.declare(routines, (body, process), RoutineKind::Called, parameters, results);
-        routines.called.insert(callee, routine);
+        let routine = self.declare(routines, (body, process, role), RoutineKind::Called, parameters, results);
+        routines.called.insert((callee, role), routine);
         routines.waiting.push((routine, vec![self.views.start(body, process)]));
         routine
     }
 
-    fn launched(&mut self, routines: &mut Routines, launches: &[Point], forwarder: Option<Forwarder>, span: Span) -> RoutineId {
-        if let Some(routine) = routines.launched.get(launches) {
-            return *routine;
-        }
+    fn launched(
+        &mut self,
+        routines: &mut Routines,
+        launches: &[Point],
+        forwarder: Option<Forwarder>,
+        parent: RoleId,
+        span: Span,
+    ) -> RoutineId {
         let body = launches[0].body;
         let started = |launch: &Point| match child(&self.views.step(*launch)?)? {
             Child::Process(process, parameters) => {
@@ -200,8 +209,12 @@ impl Projector<'_> {
         let children: Vec<_> = launches.iter().filter_map(started).collect();
         let (process, parameters) =
             children.first().map_or((launches[0].process, Vec::new()), |(process, parameters, _)| (*process, parameters.clone()));
-        let id = self.declare(routines, (body, process), RoutineKind::Launched, parameters, Vec::new());
-        routines.launched.insert(launches.to_vec(), id);
+        let role = if forwarder.is_some() { parent } else { self.role(body, process) };
+        if let Some(routine) = routines.launched.get(&(launches.to_vec(), role)) {
+            return *routine;
+        }
+        let id = self.declare(routines, (body, process, role), RoutineKind::Launched, parameters, Vec::new());
+        routines.launched.insert((launches.to_vec(), role), id);
         match forwarder {
             Some(forwarder) => {
                 let routine = &mut routines.done.routines[id];

@@ -58,7 +58,8 @@ impl<'p> Variables<'p> {
 
     pub fn address(&mut self, body: BodyId, who: ProcessId, target: ProcessId) -> VarId {
         let process = &self.program.bodies[body].processes[target];
-        self.get(body, who, Purpose::Address(target), &process.name, if process.kind == ProcessKind::List { PEERS } else { PEER })
+        let is_list = matches!(process.kind, ProcessKind::List | ProcessKind::Named { .. });
+        self.get(body, who, Purpose::Address(target), &process.name, if is_list { PEERS } else { PEER })
     }
 
     pub fn read(&self, variable: VarId, span: Span) -> Expr {

@@ -20,6 +20,11 @@ fn argument(expr: &Expr) -> Option<Argument> {
             _ => None,
         };
     }
+    if let ExprKind::List(members) = &expr.kind {
+        let name = |member| source(member).filter(|source| source.value.is_none()).map(|source| source.name);
+        let names: Vec<Name> = members.iter().map(name).collect::<Option<_>>()?;
+        return (!names.is_empty()).then_some(Argument::List(expr.span, names));
+    }
     source(expr).map(Argument::Source)
 }
 

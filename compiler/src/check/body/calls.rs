@@ -3,13 +3,14 @@
 use super::Walker;
 use super::control::wrong_results;
 use super::names::{Here, misused_extern};
+use super::process_arguments::Passed;
 use crate::check::data::Generics;
 use crate::check::errors::{self, count};
 use crate::check::instance::Instance;
-use crate::check::mentions::source_of;
+use crate::check::mentions::written;
 use crate::check::signature::{Parameter, Signature};
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::{BodyId, Call, Expr, ProcessArgument, ProcessKind, StatementKind, Type, VarId};
+use crate::model::{BodyId, Call, Expr, ProcessKind, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast::{self, Argument, Name};
 
@@ -19,38 +20,42 @@ struct Checked<'n> {
     results: Vec<(Here<'n>, Type)>,
     /// The caller's variables that fillings use.
     handed_back: Vec<VarId>,
+    /// Whether a list is known to be empty.
+    is_skipped: bool,
 }
 
 /// A call whose process arguments are known.
-struct Site<'s, 'n> {
-    signature: &'s Signature<'s>,
+pub struct Site<'s, 'n> {
+    pub signature: &'s Signature<'s>,
     generics: Generics,
-    processes: Vec<(Here<'n>, ProcessArgument)>,
-    instance: Instance,
+    pub processes: Vec<Passed<'n>>,
+    pub instance: Instance,
 }
 
-fn wrong_argument(span: Span, message: impl Into<String>, parameter: &ast::Parameter) -> Diagnostic {
+pub fn wrong_argument(span: Span, message: impl Into<String>, parameter: &ast::Parameter) -> Diagnostic {
     Diagnostic::error(Kind::Type, "wrong-argument", span, message)
         .label(parameter.span, "the parameter")
         .help("a process, session, frame or server is passed by its name, and a value as `p.e`")
 }
 
-fn span_of(argument: &Argument) -> Span {
+pub fn span_of(argument: &Argument) -> Span {
     match argument {
         Argument::Source(source) => source.value.as_ref().map_or(source.name.span, |value| source.name.span.to(value.span)),
-        Argument::Head(span, _) | Argument::Tail(span, _) => *span,
+        Argument::Head(span, _) | Argument::Tail(span, _) | Argument::List(span, _) => *span,
     }
 }
 
 impl<'a> Walker<'_, 'a> {
     /// The call that the right side of an assignment is, if it names a procedure. A role's function of the same name
-    /// is meant unless a process is passed.
+    /// is meant unless a process is passed, and no `[…]`.
     pub(super) fn procedure_call(&self, value: &ast::Expr) -> Option<ast::Call> {
         let call = value.as_call()?;
         self.checker.data.items.find_proc(&call.name)?;
         let shadowed = || self.checker.data.program.functions.iter().any(|function| function.name == call.name.text);
-        let passes_process = call.arguments.iter().any(|argument| self.names.find(&source_of(argument).name.text).is_some());
-        (passes_process || !shadowed()).then_some(call)
+        let mut names = call.arguments.iter().flat_map(|argument| written(argument).0);
+        let passes_process = names.any(|name| self.names.find(&name.text).is_some());
+        let passes_list = call.arguments.iter().any(|argument| matches!(argument, Argument::List(..)));
+        (passes_process && !passes_list || !shadowed()).then_some(call)
     }
 
     pub(super) fn call_statement(
@@ -89,7 +94,15 @@ impl<'a> Walker<'_, 'a> {
         Some(())
     }
 
-    fn finish_call(&mut self, Checked { mut call, handed_back, .. }: Checked, results: Vec<Option<VarId>>, span: Span) {
+    fn finish_call(
+        &mut self,
+        Checked { mut call, handed_back, is_skipped, .. }: Checked,
+        results: Vec<Option<VarId>>,
+        span: Span,
+    ) {
+        if is_skipped {
+            return;
+        }
         // A result goes before what a filling has left in the same variable.
         let back = handed_back.into_iter().map(|variable| Some(variable).filter(|_| !results.contains(&Some(variable))));
         call.results = results.iter().copied().chain(back).collect();
@@ -140,89 +153,28 @@ impl<'a> Walker<'_, 'a> {
             }
         }
         self.check_list_call(&site, call.span)?;
-        let mut arguments = Vec::new();
+        let (mut arguments, before) = (Vec::new(), (self.state.assigned.clone(), self.state.doomed));
         for (position, (argument, (source, parameter))) in pairs().enumerate() {
             let consumed = self.checker.effects.consumes(procedure, position);
             arguments.extend(self.argument(&mut site, argument, source, parameter, consumed)?);
         }
-        let processes: Vec<ProcessArgument> = site.processes.iter().map(|(_, argument)| *argument).collect();
-        let given = self.give_fillings(procedure, call.span, &processes, arms)?;
+        let whole: Vec<_> = site.processes.iter().map(Passed::whole).collect();
+        let given = self.give_fillings(procedure, call.span, &whole, arms)?;
+        self.allow_for_skipping(&site, before);
+        let processes = site.processes.iter().map(|passed| passed.argument).collect();
         arguments.extend(given.variables.iter().map(|variable| self.read(*variable, call.span)));
         let captured = given.fillings.iter().flat_map(|filling| &filling.captured).zip(&given.variables);
         let handed_back = captured.filter(|(captured, _)| captured.is_value()).map(|(_, variable)| *variable).collect();
-        let result = |(at, ty): &(usize, &ast::Type)| (site.processes[*at].0, self.checker.data.resolve_type(ty, &site.generics));
+        let result =
+            |(at, ty): &(usize, &ast::Type)| (site.processes[*at].first(), self.checker.data.resolve_type(ty, &site.generics));
         let results = signature.results.iter().map(result).collect();
         self.calls.push((Instance { fillings: given.fillings, ..site.instance }, call.span));
         Some(Checked {
             call: Call { body: BodyId(self.calls.len() - 1), processes, arguments, results: Vec::new() },
             results,
             handed_back,
+            is_skipped: site.processes.iter().any(|passed| passed.is_empty),
         })
-    }
-
-    fn process_argument<'n>(
-        &mut self,
-        site: &mut Site<'_, 'n>,
-        argument: &'n Argument,
-        parameter: &ast::Parameter,
-        position: usize,
-    ) -> Option<()> {
-        let (span, (_, kind, role)) = (span_of(argument), site.signature.processes[position]);
-        let (mut inner, mut head, mut tails) = (argument, false, 0);
-        if let Argument::Head(_, list) = inner {
-            (inner, head) = (list, true);
-        }
-        while let Argument::Tail(_, list) = inner {
-            (inner, tails) = (list, tails + 1);
-        }
-        let Argument::Source(ast::Source { name, value: None }) = inner else {
-            return self.refuse(wrong_argument(span, format!("`{}` is a process", parameter.name.text), parameter));
-        };
-        let here = if kind == ProcessKind::Extern { self.any_process(name)? } else { self.process_or_list(name)? };
-        let is_list = self.kind(here.id()) == ProcessKind::List;
-        let fault = match kind {
-            _ if (head || tails > 0) && !is_list => Some(format!("`{}` is one process, not a list", name.text)),
-            ProcessKind::Extern if self.kind(here.id()) != ProcessKind::Extern => {
-                Some(format!("`{}` is not `extern`", name.text))
-            }
-            ProcessKind::List if head || !is_list => Some("this is one process, where a list is needed".into()),
-            ProcessKind::Single if is_list && !head => Some("this is a list, where one process is needed".into()),
-            _ => role
-                .filter(|role| here.binding.role != Some(*role))
-                .map(|role| format!("`{}` is not known to be a `{}`", name.text, self.checker.data.program.roles[role].name)),
-        };
-        if let Some(message) = fault {
-            return self.refuse(wrong_argument(span, message, parameter));
-        }
-        let passed = ProcessArgument { process: here.id(), tails, head };
-        let apart = |a: ProcessArgument, b: ProcessArgument| a.head && a.tails < b.tails;
-        if site
-            .processes
-            .iter()
-            .any(|(_, other)| other.process == passed.process && !apart(*other, passed) && !apart(passed, *other))
-        {
-            return self.refuse(errors::process_twice(&name.text, span, "the process arguments of one call are distinct"));
-        }
-        if is_list {
-            self.note_sharing(span);
-        }
-        site.instance.roles.push(self.processes[here.id()].role);
-        site.processes.push((here, passed));
-        Some(())
-    }
-
-    /// With an empty list the call does nothing, so it can give nothing back and use nothing up.
-    fn check_list_call(&mut self, site: &Site, span: Span) -> Option<()> {
-        let Some((list, _)) = site.processes.iter().find(|(here, _)| self.kind(here.id()) == ProcessKind::List) else {
-            return Some(());
-        };
-        let linear = |(_, parameter): &(_, Parameter)| matches!(parameter, Parameter::Session { .. } | Parameter::Server { .. });
-        if site.signature.results.is_empty() && !site.signature.parameters.iter().any(linear) {
-            return Some(());
-        }
-        let message = format!("a call that passes `{}` has no results, sessions or servers", list.name.text);
-        let error = Diagnostic::error(Kind::Type, "list-call", span, message);
-        self.refuse(error.help("with an empty list the call does nothing: use a `for` over the list"))
     }
 
     fn argument(
@@ -233,17 +185,17 @@ impl<'a> Walker<'_, 'a> {
         parameter: &Parameter,
         consumed: bool,
     ) -> Option<Vec<Expr>> {
-        let (span, written) = (span_of(argument), source_of(argument));
-        let name = &written.name;
-        match (parameter, &written.value, argument) {
+        let (span, (names, value)) = (span_of(argument), written(argument));
+        let name = names.first()?;
+        match (parameter, value, argument) {
             (Parameter::Process(position), ..) => {
                 if consumed {
-                    self.retire(site.processes[*position].0, span)?;
+                    self.retire_passed(&site.processes[*position], source)?;
                 }
                 Some(Vec::new())
             }
             (Parameter::Value { at, ty }, Some(value), Argument::Source(_)) => {
-                let (at, binding) = (site.processes[*at].0, self.names.find(&name.text));
+                let (at, binding) = (self.place_of(&site.processes[*at], source)?, self.names.find(&name.text));
                 if binding.is_none_or(|binding| binding.process != at.id()) {
                     let here = self.any_process(name)?;
                     let error = if self.kind(here.id()) == ProcessKind::Extern {
@@ -258,7 +210,7 @@ impl<'a> Walker<'_, 'a> {
                 Some(vec![self.expr(at, value, Some(&expected))])
             }
             (Parameter::Session { protocol, members, .. }, None, Argument::Source(_)) => {
-                let members: Vec<Here> = members.iter().map(|member| site.processes[*member].0).collect();
+                let members: Vec<Here> = members.iter().map(|member| site.processes[*member].first()).collect();
                 let (position, lines) = self.pass_session(name, *protocol, &members, consumed)?;
                 site.instance.sessions.push(self.state.sessions[position].exposure);
                 Some(lines)
@@ -268,7 +220,7 @@ impl<'a> Walker<'_, 'a> {
             }
             (Parameter::Server { at, protocol }, None, Argument::Source(_)) => {
                 let held = self.spend(name)?;
-                self.check_holder(&held, site.processes[*at].0)?;
+                self.check_holder(&held, site.processes[*at].first())?;
                 if held.protocol != *protocol {
                     let served = &self.checker.data.program.protocols[held.protocol].name;
                     return self.refuse(wrong_argument(span, format!("`{}` is a `Server<{served}>`", name.text), source));
@@ -277,7 +229,8 @@ impl<'a> Walker<'_, 'a> {
                 Some(held.variables.iter().map(|variable| self.read(*variable, span)).collect())
             }
             (Parameter::Value { at, .. }, ..) => {
-                let message = format!("`{}` is a value at `{}`", source.name.text, site.processes[*at].0.name.text);
+                let at = self.place_of(&site.processes[*at], source)?;
+                let message = format!("`{}` is a value at `{}`", source.name.text, at.name.text);
                 self.refuse(wrong_argument(span, message, source))
             }
             _ => self.refuse(wrong_argument(span, format!("`{}` is passed by its name alone", source.name.text), source)),
@@ -291,7 +244,8 @@ impl<'a> Walker<'_, 'a> {
         source: &ast::Parameter,
         (at, sends, payload): (usize, bool, Option<&ast::Type>),
     ) -> Option<Expr> {
-        let (frame, end) = self.held_end(name, site.processes[at].0, sends)?;
+        let at = self.place_of(&site.processes[at], source)?;
+        let (frame, end) = self.held_end(name, at, sends)?;
         match (payload, end.payload) {
             (Some(expected), Some(found)) => {
                 let expected = self.checker.data.resolve_type(expected, &site.generics);
@@ -306,8 +260,11 @@ impl<'a> Walker<'_, 'a> {
                 ));
             }
         }
-        let faced = site.processes.iter().position(|(here, _)| Some(here.id()) == frame.facing);
+        let is_faced = |position: &usize| site.processes[*position].names.iter().all(|here| frame.facing.contains(&here.id()));
+        let in_round = self.present_member(&frame).is_some();
+        let faced: Vec<usize> = (0..site.processes.len()).filter(|_| !in_round).filter(is_faced).collect();
+        let end = if faced.is_empty() { self.one_end(&frame, name) } else { Some(self.read(frame.variable, name.span)) };
         site.instance.frames.push(faced);
-        if faced.is_some() { Some(self.read(frame.variable, name.span)) } else { self.one_end(&frame, name) }
+        end
     }
 }

@@ -7,7 +7,7 @@ use crate::check::errors;
 use crate::check::instance::{Captured, Filling};
 use crate::check::mentions::Mentions;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::{Handle, Parameter, ProcessArgument, ProcessId, ProcessKind, StatementKind, Type, VarId};
+use crate::model::{Handle, Parameter, ProcessId, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
 
@@ -53,7 +53,7 @@ impl<'a> Walker<'_, 'a> {
         for Captured { at, name, span, ty, facing } in filling.captured.iter().cloned() {
             let variable = match ty {
                 Type::Handle(Handle::Frame(end) | Handle::Frames(end)) => {
-                    self.add_frame(&name, span, ProcessId(at), end, facing.map(ProcessId))
+                    self.add_frame(&name, span, ProcessId(at), end, facing.into_iter().map(ProcessId).collect())
                 }
                 ty => self.add_assigned(ProcessId(at), &name, ty, span),
             };
@@ -109,15 +109,14 @@ impl<'a> Walker<'_, 'a> {
     }
 
     /// The fillings for a call of `callee`: its own, or those of the present procedure if it recurs with the same processes.
+    /// `passed` has the processes that the call passes whole.
     pub(super) fn give_fillings(
         &mut self,
         callee: usize,
         call: Span,
-        processes: &[ProcessArgument],
+        passed: &[Option<ProcessId>],
         arms: &'a [ast::Arm],
     ) -> Option<Given> {
-        let whole = |argument: &ProcessArgument| Some(argument.process).filter(|_| argument.tails == 0 && !argument.head);
-        let passed: Vec<Option<ProcessId>> = processes.iter().map(whole).collect();
         let mut given = Given::default();
         self.check_arms(callee, arms)?;
         let inherits = if arms.is_empty() {
@@ -129,11 +128,11 @@ impl<'a> Walker<'_, 'a> {
         } else {
             self.checker.fillings.insert(call, arms);
             let mentions = Mentions::of(arms.iter().map(|arm| &arm.block));
-            self.capture(call, &passed, &mentions, &mut given);
+            self.capture(call, passed, &mentions, &mut given);
             mentions.holes
         };
         for open in self.fillings.iter().skip(self.names.fillings).filter(|_| inherits) {
-            open.pass_on(&passed, &mut given);
+            open.pass_on(passed, &mut given);
         }
         Some(given)
     }
@@ -180,23 +179,24 @@ impl<'a> Walker<'_, 'a> {
         for (name, at, ..) in &processes {
             let Some(process) = passed[*at] else { continue };
             // A list's variables are mentioned at its members, under names of the filling's own.
-            let is_here = |at: &str| at == name || self.kind(process) == ProcessKind::List && self.names.find(at).is_none();
+            let is_here = |at: &str| at == name || mentions.members.contains(&(at.to_string(), name.clone()));
             let used: std::collections::BTreeSet<&String> =
                 mentions.names.iter().filter(|(at, _)| is_here(at)).map(|(_, name)| name).collect();
             for variable in used.iter().filter_map(|name| self.names.variable(self.owner(process), name)) {
                 if self.state.assigned.contains(variable) {
                     let crate::model::Variable { name, ty, span } = self.checker.data.program.variables[variable].clone();
-                    captured.push(Captured { at: *at, name, span, ty, facing: None });
+                    captured.push(Captured { at: *at, name, span, ty, facing: Vec::new() });
                     given.variables.push(variable);
                 }
             }
             for frame in self.names.frames.iter().filter(|frame| self.owner(frame.at) == self.owner(process)) {
-                let faced =
-                    |list: ProcessId| passed.iter().position(|passed| passed.is_some_and(|passed| self.owner(passed) == list));
-                let facing = frame.facing.map(faced);
-                if (used.contains(&frame.name) || mentions.arguments.contains(&frame.name)) && facing != Some(None) {
+                let faced = self.present_member(frame).map_or(frame.facing.clone(), |member| vec![member]);
+                let facing: Vec<usize> = faced.iter().filter_map(|faced| position(*faced)).collect();
+                if (used.contains(&frame.name) || mentions.arguments.contains(&frame.name))
+                    && facing.is_empty() == faced.is_empty()
+                {
                     let ty = self.read(frame.variable, call).ty;
-                    captured.push(Captured { at: *at, name: frame.name.clone(), span: frame.span, ty, facing: facing.flatten() });
+                    captured.push(Captured { at: *at, name: frame.name.clone(), span: frame.span, ty, facing });
                     given.variables.push(frame.variable);
                 }
             }
@@ -247,8 +247,9 @@ impl Open {
             .iter_mut()
             .for_each(|(_, members)| *members = members.iter().filter_map(|member| moved(*member)).collect());
         for (captured, variable) in std::mem::take(&mut filling.captured).into_iter().zip(&self.variables) {
-            if let (Some(at), facing @ (None | Some(Some(_)))) = (moved(captured.at), captured.facing.map(moved)) {
-                filling.captured.push(Captured { at, facing: facing.flatten(), ..captured });
+            let facing: Vec<usize> = captured.facing.iter().filter_map(|faced| moved(*faced)).collect();
+            if let Some(at) = moved(captured.at).filter(|_| facing.is_empty() == captured.facing.is_empty()) {
+                filling.captured.push(Captured { at, facing, ..captured });
                 given.variables.push(*variable);
             }
         }

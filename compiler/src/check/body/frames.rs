@@ -17,8 +17,8 @@ pub struct Frame {
     pub span: Span,
     pub at: ProcessId,
     pub variable: VarId,
-    /// If it stands for a frame with each member of a list: that list, or the one member that was passed with it.
-    pub facing: Option<ProcessId>,
+    /// If it stands for a frame with each member of a list: that list, or the parts of it that were passed with the frame.
+    pub facing: Vec<ProcessId>,
 }
 
 fn wrong_end(span: Span, message: String, help: &str) -> Diagnostic {
@@ -26,8 +26,8 @@ fn wrong_end(span: Span, message: String, help: &str) -> Diagnostic {
 }
 
 impl Walker<'_, '_> {
-    pub(super) fn add_frame(&mut self, name: &str, span: Span, at: ProcessId, end: FrameEnd, facing: Option<ProcessId>) -> VarId {
-        let ty = Type::Handle(if facing.is_some() { Handle::Frames(end) } else { Handle::Frame(end) });
+    pub(super) fn add_frame(&mut self, name: &str, span: Span, at: ProcessId, end: FrameEnd, facing: Vec<ProcessId>) -> VarId {
+        let ty = Type::Handle(if facing.is_empty() { Handle::Frame(end) } else { Handle::Frames(end) });
         let variable = self.data().program.add_variable(name, ty, span);
         self.data().index.references.push((span, span));
         self.names.frames.push(Frame { name: name.to_string(), span, at, variable, facing });
@@ -52,9 +52,15 @@ impl Walker<'_, '_> {
             return self.refuse(errors::name_taken(name, earlier.span, "a frame"));
         }
         let payload = ty.map(|ty| Box::new(self.resolve(ty)));
-        let sender =
-            self.add_frame(&name.text, name.span, from.id(), FrameEnd { sends: true, payload: payload.clone() }, to_list);
-        let receiver = self.add_frame(&name.text, name.span, to.id(), FrameEnd { sends: false, payload }, from_list);
+        let sender = self.add_frame(
+            &name.text,
+            name.span,
+            from.id(),
+            FrameEnd { sends: true, payload: payload.clone() },
+            Vec::from_iter(to_list),
+        );
+        let receiver =
+            self.add_frame(&name.text, name.span, to.id(), FrameEnd { sends: false, payload }, Vec::from_iter(from_list));
         self.push(span, StatementKind::Frame { from: (from.id(), sender), to: (to.id(), receiver) });
         Some(())
     }
@@ -66,14 +72,17 @@ impl Walker<'_, '_> {
         own.into_iter().filter_map(|frame| Some((frame.name.clone(), self.single_end(&frame, frame.span)?))).collect()
     }
 
-    /// The end as one frame. For a list, that is the present member's.
+    /// The member whose round it is, inside a `for` over a list that the frame faces.
+    pub(super) fn present_member(&self, frame: &Frame) -> Option<ProcessId> {
+        self.rounds.iter().rev().find(|round| frame.facing.contains(&round.list)).map(|round| round.member)
+    }
+
+    /// The end as one frame. For a list, that is the present member's, or else that of the first one passed by itself.
     pub(super) fn single_end(&mut self, frame: &Frame, span: Span) -> Option<Expr> {
         let ends = self.read(frame.variable, span);
-        let (Some(facing), Type::Handle(Handle::Frames(end))) = (frame.facing, ends.ty.clone()) else { return Some(ends) };
-        let member = match self.kind(facing) {
-            ProcessKind::List => self.rounds.iter().find(|round| round.list == facing)?.member,
-            _ => facing,
-        };
+        let Type::Handle(Handle::Frames(end)) = ends.ty.clone() else { return Some(ends) };
+        let single = frame.facing.iter().copied().find(|faced| self.kind(*faced) != ProcessKind::List);
+        let member = self.present_member(frame).or(single)?;
         let at = self.owner(frame.at);
         let known =
             self.addresses.iter().find(|(owner, target, _)| (*owner, *target) == (at, member)).map(|(.., address)| *address);

@@ -130,7 +130,7 @@ impl<'c, 'a> Walker<'c, 'a> {
                 }
                 signature::Parameter::Frame { at, sends, payload } => {
                     let end = FrameEnd { sends, payload: payload.map(|ty| Box::new(self.resolve(ty))) };
-                    let facing = frames.next().copied().flatten().map(ProcessId);
+                    let facing = frames.next().into_iter().flatten().copied().map(ProcessId).collect();
                     Some(vec![(at, self.add_frame(&name.text, name.span, ProcessId(at), end, facing))])
                 }
                 signature::Parameter::Server { at, protocol } => {

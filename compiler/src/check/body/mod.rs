@@ -11,6 +11,7 @@ mod head;
 mod inputs;
 mod messages;
 mod names;
+mod process_arguments;
 mod processes;
 mod servers;
 mod session;

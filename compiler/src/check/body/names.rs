@@ -189,7 +189,7 @@ impl<'a> Walker<'_, 'a> {
         let Some(binding) = self.names.find(&name.text) else {
             if !self.broken {
                 let error = errors::unknown_process(name, self.names.bindings().map(|(name, _)| name));
-                let help = "a filling sees only the processes that its call passes, and each call that passes it on; and those that it starts";
+                let help = "a filling sees the processes that it starts, and those that are whole arguments of its call and of each call that passes it on";
                 self.report(if self.names.fence.is_some() { error.help(help) } else { error });
             }
             return None;

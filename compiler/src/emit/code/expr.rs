@@ -144,8 +144,14 @@ impl Writer<'_> {
     }
 
     fn handle(&mut self, operation: &HandleOperation, operands: &[Expr]) -> TokenStream {
-        let [handle, peer] = self.pass(operands, [View, Lend]);
+        let [handle, peer] = if *operation == HandleOperation::List {
+            let members = self.pass_all(operands, Own);
+            [self.rust(&Type::Handle(crate::model::Handle::Peers)), quote!([#(#members),*])]
+        } else {
+            self.pass(operands, [View, Lend])
+        };
         match operation {
+            HandleOperation::List => quote!(#handle::from_iter(#peer)),
             HandleOperation::Me => quote!(process.me()),
             HandleOperation::Count => quote!(#handle.count()),
             HandleOperation::Head => quote!(#handle.head()),

@@ -46,7 +46,8 @@ impl<'a> Fuser<'a> {
         let (first, parts) = (&sites[0], sites.iter().map(callee).collect::<Option<Vec<_>>>());
         let outline = |site: &Site| {
             let mut call = site.call.clone();
-            let names: Vec<String> = call.arguments.iter_mut().map(|argument| source_mut(argument).name.text.clone()).collect();
+            let names: Vec<String> =
+                call.arguments.iter_mut().filter_map(source_mut).map(|source| source.name.text.clone()).collect();
             (call.name.text, names, site.bindings.iter().map(|place| place.at.text.clone()).collect::<Vec<_>>())
         };
         let (bindings, call) = match (parts, sites.iter().find(|site| outline(site) != outline(first))) {
@@ -195,7 +196,7 @@ fn shared_call(sites: &[Site]) -> (Vec<Place>, Call) {
     let (mut bindings, mut call) = (sites[0].bindings.to_vec(), sites[0].call.clone());
     for site in sites {
         for (argument, own) in call.arguments.iter_mut().zip(&site.call.arguments) {
-            if source_mut(argument).name.text == site.caller.text {
+            if source_mut(argument).is_some_and(|source| source.name.text == site.caller.text) {
                 *argument = own.clone();
             }
         }

@@ -112,7 +112,7 @@ impl<'a> View<'a> {
         if !splitter.divided.contains(call.name.text.as_str()) {
             call.arguments
                 .iter_mut()
-                .map(source_mut)
+                .filter_map(source_mut)
                 .filter(|source| !self.is_me(&source.name))
                 .for_each(|source| source.value = None);
             bindings

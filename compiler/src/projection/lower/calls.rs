@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use super::Lower;
 use super::control::labels;
 use crate::flow::connections::{carries_over, pair};
-use crate::model::{BinaryOp, Call, Expr, ExprKind, HandleOperation, ProcessArgument, ProcessId, Statement};
+use crate::model::{BinaryOp, Call, Expr, ExprKind, HandleOperation, ProcessArgument, ProcessId, ProcessKind, Statement, VarId};
 use crate::projection::endpoint::{Action, Placement, RoutineId};
 use crate::projection::graph::Cause;
 use crate::projection::variables::{PEER, PEERS};
@@ -43,14 +43,22 @@ impl Lower<'_, '_> {
         for (position, passed) in call.processes.iter().enumerate().filter(|(_, passed)| passed.process != list) {
             let learned = &self.projector.interfaces[&call.body][position].learned;
             if learned.iter().any(|other| carries_over(self.body, call, pair(ProcessId(position), *other))) {
-                self.place(passed.process, list, Placement::Many(self.role(list), self.number(0)));
+                for who in self.body.named(passed.process) {
+                    self.place(who, list, Placement::Many(self.role(list), self.number(0)));
+                }
             }
         }
     }
 
     fn take_part(&mut self, statement: &Statement, call: &Call, position: usize) {
         let ProcessArgument { process: who, tails, head } = call.processes[position];
-        let actions = self.call_actions(call, position);
+        if self.is_named(who) {
+            for (index, member) in self.body.named(who).into_iter().enumerate() {
+                self.call_actions(call, position, member, Some(index)).into_iter().for_each(|action| self.act(member, action));
+            }
+            return;
+        }
+        let actions = self.call_actions(call, position, who, None);
         if actions.is_empty() || !head && tails == 0 {
             return actions.into_iter().for_each(|action| self.act(who, action));
         }
@@ -64,9 +72,14 @@ impl Lower<'_, '_> {
         });
     }
 
-    fn call_actions(&mut self, call: &Call, position: usize) -> Vec<Action> {
+    fn is_named(&self, list: ProcessId) -> bool {
+        matches!(self.kind(list), ProcessKind::Named { .. })
+    }
+
+    /// What `who` does for the callee's process at `position`. A member of `[a, b]` has its `index` there.
+    fn call_actions(&mut self, call: &Call, position: usize, who: ProcessId, index: Option<usize>) -> Vec<Action> {
         let (callee, passed, own) = (&self.projector.program.bodies[call.body], call.processes[position], ProcessId(position));
-        let (who, interface) = (passed.process, self.projector.interfaces[&call.body][position].clone());
+        let interface = self.projector.interfaces[&call.body][position].clone();
         let values = callee
             .parameters
             .iter()
@@ -79,30 +92,59 @@ impl Lower<'_, '_> {
             return values.filter(computed).map(|value| Action::Assign { variable: None, value }).collect();
         }
         let mut arguments = Vec::new();
-        if interface.position {
-            let own = self.position(who);
-            arguments.push(self.with(self.read(own), BinaryOp::Subtract, passed.tails));
-        }
-        if interface.count {
-            let count = self.count(who, who);
-            arguments.push(self.with(count, BinaryOp::Subtract, passed.tails));
+        if let Some(index) = index {
+            arguments.extend(interface.position.then(|| self.number(index)));
+            arguments.extend(interface.count.then(|| self.number(self.body.named(passed.process).len())));
+        } else {
+            if interface.position {
+                let own = self.position(who);
+                arguments.push(self.with(self.read(own), BinaryOp::Subtract, passed.tails));
+            }
+            if interface.count {
+                let count = self.count(who, who);
+                arguments.push(self.with(count, BinaryOp::Subtract, passed.tails));
+            }
         }
         arguments.extend(values);
         arguments.extend(interface.addresses.iter().map(|other| self.argument_address(who, call.processes[other.0])));
         let mut results: Vec<_> =
             callee.results.iter().zip(&call.results).filter(|((at, _), _)| *at == own).map(|(_, result)| *result).collect();
+        let mut afterwards = Vec::new();
         for other in interface.learned {
-            results.push(
-                carries_over(self.body, call, pair(own, other)).then(|| self.address(who, call.processes[other.0].process)),
-            );
+            let kept = carries_over(self.body, call, pair(own, other));
+            results.push(kept.then(|| self.learn(who, call.processes[other.0], &mut afterwards)));
         }
         let routine = RoutineId(self.projector.callees.insert_full((call.body, own)).0);
-        vec![Action::Call { routine, arguments, results }]
+        std::iter::once(Action::Call { routine, arguments, results }).chain(afterwards).collect()
+    }
+
+    /// The variable for the address of what is `passed`. That of `[a, b]` is taken apart `afterwards`.
+    fn learn(&mut self, who: ProcessId, passed: ProcessArgument, afterwards: &mut Vec<Action>) -> VarId {
+        let members = self.body.named(passed.process);
+        if !self.is_named(passed.process) || passed.head {
+            return self.address(who, members[0]);
+        }
+        let list = self.address(who, passed.process);
+        for member in members {
+            let value = self.part(self.read(list), 0, true);
+            afterwards.push(Action::Assign { variable: Some(self.address(who, member)), value });
+            afterwards.push(Action::Assign { variable: Some(list), value: self.part(self.read(list), 1, false) });
+        }
+        afterwards.pop();
+        list
     }
 
     fn argument_address(&mut self, who: ProcessId, passed: ProcessArgument) -> Expr {
-        let whole = self.peer(who, passed.process);
-        let rest = (0..passed.tails).fold(whole, |list, _| Expr::handle(HandleOperation::Tail, vec![list], PEERS, self.span));
-        if passed.head { Expr::handle(HandleOperation::Head, vec![rest], PEER, self.span) } else { rest }
+        let mut addresses: Vec<Expr> = self.body.named(passed.process).into_iter().map(|other| self.peer(who, other)).collect();
+        match self.is_named(passed.process) {
+            true if passed.head => addresses.remove(0),
+            true => Expr::handle(HandleOperation::List, addresses, PEERS, self.span),
+            false => self.part(addresses.remove(0), passed.tails, passed.head),
+        }
+    }
+
+    fn part(&self, list: Expr, tails: usize, head: bool) -> Expr {
+        let rest = (0..tails).fold(list, |list, _| Expr::handle(HandleOperation::Tail, vec![list], PEERS, self.span));
+        if head { Expr::handle(HandleOperation::Head, vec![rest], PEER, self.span) } else { rest }
     }
 }

@@ -203,6 +203,7 @@ impl<'p> Evaluator<'p> {
     fn handle(&self, operation: &HandleOperation, values: &[Value]) -> Value {
         match (operation, values) {
             (HandleOperation::Me, _) => Value::Peer(self.process),
+            (HandleOperation::List, members) => Value::Peers(Peers::new(members.iter().map(Value::peer))),
             (HandleOperation::Count, [peers]) => Value::Int(peers.addresses().len() as i64),
             (HandleOperation::Head, [peers]) => Value::Peer(peers.addresses()[0]),
             (HandleOperation::Tail, [Value::Peers(peers)]) => Value::Peers(peers.tail()),

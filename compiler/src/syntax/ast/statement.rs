@@ -196,6 +196,8 @@ pub enum Argument {
     Source(Source),
     Head(Span, Box<Argument>),
     Tail(Span, Box<Argument>),
+    /// `[a, b]`: one or more processes, each only a name.
+    List(Span, Vec<Name>),
 }
 
 #[derive(Clone, Debug)]

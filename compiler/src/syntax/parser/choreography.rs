@@ -100,6 +100,11 @@ impl Parser<'_> {
         let part = match (self.peek(0), self.peek(1)) {
             ("head", "(") => Argument::Head,
             ("tail", "(") => Argument::Tail,
+            ("[", _) => {
+                let start = self.span();
+                let names = self.names_in(("[", "]"), "a process")?;
+                return Ok(Argument::List(self.since(start), names));
+            }
             _ if self.is_name(0) => return self.source().map(Argument::Source),
             _ => return Err(self.expected("a process or a located value", Some("say where the value is, as in `p.1`"))),
         };
