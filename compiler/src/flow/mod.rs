@@ -2,6 +2,7 @@
 
 pub mod connections;
 pub mod delivery;
+pub(crate) mod labels;
 pub mod linearity;
 mod plan;
 mod walk;

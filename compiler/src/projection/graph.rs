@@ -1,7 +1,6 @@
 //! One body as a graph of its processes' actions. A process's projection is what it sees on its way through the graph:
 //! its own actions, with the choices of others left open.
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -21,8 +20,8 @@ pub struct Graph {
     pub loops: Vec<Loop>,
     /// For each process.
     pub lives: Vec<Life>,
-    /// By the receiving end.
-    pub frames: HashMap<VarId, Frame>,
+    /// Each statement with its first node, in the order of the text.
+    pub statements: Vec<(usize, StatementId)>,
     /// What the root of an entry or an `accept` takes.
     pub root: Option<(ProcessId, Vec<VarId>)>,
 }
@@ -122,13 +121,13 @@ pub struct Life {
     pub last: usize,
 }
 
-pub struct Frame {
-    pub sender: VarId,
-    pub order: usize,
-    pub for_list: bool,
-}
-
 impl Graph {
+    /// The statement that a node belongs to. For a node of an unfolded callee, that is the call.
+    pub fn statement_at(&self, node: usize) -> Option<StatementId> {
+        let begun = self.statements.partition_point(|(first, _)| *first <= self.nodes[node].order);
+        Some(self.statements[begun.checked_sub(1)?].1)
+    }
+
     /// The loops around a place in the text, innermost first.
     pub fn loops_around(&self, order: usize) -> impl Iterator<Item = &Loop> {
         let latest = self.loops.partition_point(|candidate| candidate.text.start <= order).checked_sub(1);

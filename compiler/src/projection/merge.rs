@@ -6,9 +6,10 @@
 use std::collections::HashSet;
 
 use super::endpoint::Action;
-use super::graph::{Child, Choice, Graph};
+use super::graph::Child;
 use super::renaming::{Extents, Renaming};
 use super::view::{Head, Point, Step, Views};
+use crate::flow::labels::Test;
 use crate::model::{BodyId, Expr, ExprKind, HandleOperation, Operation, ProcessId, VarId, Variable};
 
 /// Two things that a process would have to do at the same moment.
@@ -22,8 +23,8 @@ pub struct Merger<'m, 'v> {
     pub extents: &'m Extents,
     /// The body and process of each `routine` in a `Call`.
     pub callees: &'m indexmap::IndexSet<(BodyId, ProcessId)>,
-    /// The choice whose branches these are. Without one, they are services on a channel.
-    pub choice: Option<(BodyId, usize)>,
+    /// Whether they are services on a channel, and not the branches of a choice.
+    pub services: bool,
     /// Whether the branches have gone separate ways at a selection.
     pub parted: bool,
 }
@@ -130,7 +131,7 @@ impl Merger<'_, '_> {
                 others.clone_from(labels);
             }
             // Services can call different instances of one procedure, if those merge.
-            (Action::Call { routine, .. }, Action::Call { routine: other, .. }) if self.choice.is_none() => {
+            (Action::Call { routine, .. }, Action::Call { routine: other, .. }) if self.services => {
                 let (bodies, (one, own), (another, theirs)) =
                     (&self.views.program.bodies, self.callees[routine.0], self.callees[other.0]);
                 if (bodies[one].span, own) == (bodies[another].span, theirs) {
@@ -142,16 +143,6 @@ impl Merger<'_, '_> {
             _ if first.next.len() != second.next.len() => return None,
             _ => {}
         }
-        if let (Some((frame, label)), Some((other_frame, other_label))) = (label_test(&shape), label_test(&other_shape))
-            && label != other_label
-        {
-            let exclusive =
-                self.sent_only_where_tested(a, mine[0], label) && self.sent_only_where_tested(b, theirs[0], other_label);
-            (frame == other_frame && exclusive).then_some(())?;
-            pairs.remove(0);
-        } else if shape != other_shape {
-            return None;
-        }
         match (child(&first), child(&second)) {
             (Some(Child::Process(one, parameters)), Some(Child::Process(other, other_parameters))) => {
                 pairs.push((self.views.child_start(a, *one), self.views.child_start(b, *other)));
@@ -162,30 +153,27 @@ impl Merger<'_, '_> {
             (None, None) => {}
             _ => return None,
         }
+        if let (Some((frame, label)), Some((other_frame, other_label))) = (label_test(&shape), label_test(&other_shape))
+            && label != other_label
+        {
+            // To have received a label, the process must be at the test of that label.
+            if frame != other_frame || self.may_hold(a, mine[0], other_label) || self.may_hold(b, theirs[0], label) {
+                return None;
+            }
+            pairs.remove(0);
+        } else if shape != other_shape {
+            return None;
+        }
         let paired = mine.len() == theirs.len()
             && mine.iter().zip(&theirs).all(|(x, y)| self.renaming.unify(*x, *y, self.variables, self.extents));
         paired.then_some(pairs)
     }
 
-    /// The side condition of "Lossy Choreographies" on tests of different labels: to have received the label, the
-    /// process must be in the branch that tests it.
-    fn sent_only_where_tested(&self, test: Point, end: VarId, label: &str) -> bool {
-        let Some((body, choice)) = self.choice else { return false };
-        let graph: &Graph = &self.views.graphs[&body];
-        let (choice, order): (&Choice, _) = (&graph.choices[choice], graph.nodes[test.node].order);
-        let (Some(frame), Some(branch)) = (graph.frames.get(&end), choice.branches.iter().find(|branch| branch.contains(&order)))
-        else {
-            return false;
-        };
-        let repeats = graph
-            .loops_around(choice.node)
-            .any(|around| around.text.start > frame.order && !(frame.for_list && around.rounds.is_some()));
-        let may_send = |action: &Action| match action {
-            Action::TrySelect { label: sent, .. } => sent == label && action.mentioned().contains(&frame.sender),
-            Action::Call { .. } => action.mentioned().contains(&frame.sender),
-            _ => false,
-        };
-        !repeats && graph.actions().all(|(node, _, action)| branch.contains(&node.order) || !may_send(action))
+    /// Whether the frame in `end` may hold `label` at the test. The frames of two services are not compared.
+    fn may_hold(&mut self, test: Point, end: VarId, label: &str) -> bool {
+        let Views { program, graphs, labels, .. } = &mut *self.views;
+        let statement = graphs[&test.body].statement_at(test.node).filter(|_| !self.services);
+        statement.is_none_or(|statement| labels.may_hold(program, Test { body: test.body, statement, end }, label))
     }
 }
 

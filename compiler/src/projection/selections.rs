@@ -44,7 +44,7 @@ impl Projector<'_> {
         for position in (0..self.views.graphs[&body].choices.len()).rev() {
             let mut unaffected = Vec::new();
             for point in self.onlookers(body, position) {
-                match self.merge_at(point, position) {
+                match self.merge_at(point) {
                     Ok(()) => unaffected.push(point),
                     Err(clash) => changed |= self.tell(point, position, clash),
                 }
@@ -100,14 +100,14 @@ impl Projector<'_> {
         points
     }
 
-    fn merge_at(&mut self, point: Point, position: usize) -> Result<(), Clash> {
+    fn merge_at(&mut self, point: Point) -> Result<(), Clash> {
         let mut branches: Vec<Head> = self.views.successors(point).into_iter().map(|head| self.views.resolve(head)).collect();
         branches.retain(|head| *head != Head::At(point));
         let mut seen = HashSet::new();
         branches.retain(|head| seen.insert(*head));
         let Projector { views, renamings, variables, extents, callees, .. } = self;
-        let (renaming, choice) = (renamings.entry(point.body).or_default(), Some((point.body, position)));
-        Merger { views, renaming, variables: &variables.all, extents, callees, choice, parted: false }.merge(&branches)
+        let renaming = renamings.entry(point.body).or_default();
+        Merger { views, renaming, variables: &variables.all, extents, callees, services: false, parted: false }.merge(&branches)
     }
 
     /// Gives the process what it needs to tell the branches apart. Returns whether that is anything new.
@@ -123,7 +123,7 @@ impl Projector<'_> {
             self.decisions.counting.entry(key).or_default().push(target);
             return true;
         }
-        let merge = |projector: &mut Self| projector.merge_at(point, position);
+        let merge = |projector: &mut Self| projector.merge_at(point);
         if self.awaits_label(clash.0) && self.awaits_label(clash.1) && self.merges_unfolded(clash, true, merge) {
             return false;
         }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::endpoint::Action;
 use super::graph::{Act, Cause, Graph, Kind};
+use crate::flow::labels::Labels;
 use crate::model::{BodyId, ProcessId, Program};
 use crate::source::Span;
 
@@ -44,6 +45,7 @@ pub struct Step<'g> {
 pub struct Views<'v> {
     pub program: &'v Program,
     pub graphs: HashMap<BodyId, Graph>,
+    pub labels: Labels,
     /// Where a process gets to from a node that is not its own.
     skips: HashMap<Point, Head>,
     /// Choices of others that make no difference to a process.
@@ -52,7 +54,7 @@ pub struct Views<'v> {
 
 impl<'v> Views<'v> {
     pub fn new(program: &'v Program) -> Self {
-        Views { program, graphs: HashMap::new(), skips: HashMap::new(), shortcuts: HashMap::new() }
+        Views { program, graphs: HashMap::new(), labels: Labels::default(), skips: HashMap::new(), shortcuts: HashMap::new() }
     }
 
     /// Drops what was remembered of graphs that have since changed.

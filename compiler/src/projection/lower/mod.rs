@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use super::Projector;
 use super::endpoint::{Action, Placement, Port, RoutineId};
-use super::graph::{Act, Child, Frame, Graph, Kind, Life, Node};
+use super::graph::{Act, Child, Graph, Kind, Life, Node};
 use super::services::Service;
 use super::variables::Purpose;
 use crate::flow::StatementId;
@@ -175,6 +175,7 @@ impl<'p> Lower<'_, 'p> {
 
     fn statement(&mut self, statement: &'p Statement) {
         self.span = statement.span;
+        self.graph.statements.push((self.graph.nodes.len(), StatementId::of(statement)));
         match &statement.kind {
             StatementKind::Send { from, value, ty, to, otherwise } => {
                 self.send(statement, *from, value.as_ref(), ty, to, otherwise.as_ref())
@@ -297,8 +298,6 @@ impl<'p> Lower<'_, 'p> {
     }
 
     fn frame(&mut self, from: (ProcessId, VarId), to: (ProcessId, VarId)) {
-        let for_list = [from.0, to.0].iter().any(|process| self.kind(*process) == ProcessKind::List);
-        self.graph.frames.insert(to.1, Frame { sender: from.1, order: self.graph.nodes.len(), for_list });
         for ((who, end), (other, _)) in [(from, to), (to, from)] {
             let with = self.peer(who, other);
             self.act(who, Action::Frame { end, with });
