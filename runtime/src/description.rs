@@ -126,7 +126,13 @@ impl std::fmt::Debug for Protocol {
 #[derive(Debug)]
 pub enum State {
     End,
-    Step { from: Party, to: Party, edges: &'static [Edge] },
+    Step {
+        from: Party,
+        to: Party,
+        edges: &'static [Edge],
+    },
+    /// One party takes one of the steps at these positions, which have different receivers.
+    Choice(&'static [usize]),
 }
 
 #[derive(Debug)]

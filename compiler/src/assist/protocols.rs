@@ -78,7 +78,7 @@ fn blanks<'a>(project: &'a Project, program: &Program) -> IndexMap<Span, (&'a It
     // A procedure as written has generic types, so it says less than its instances do.
     let is_generic = |id: ProtocolId| {
         let mut payloads = payloads(program, id);
-        payloads.any(|payload| matches!(payload, Payload::Value(ty) if crate::check::data::is_generic(ty)))
+        payloads.any(|payload| payload.ty().is_some_and(crate::check::data::is_generic))
     };
     let channels = program.channels.iter().map(|channel| (program.protocols[channel.protocol].span, channel.protocol));
     let sessions = program.sessions.iter().map(|session| (session.protocol_span, session.protocol));
@@ -108,7 +108,7 @@ fn declarations(project: &Project, program: &Program, id: ProtocolId, taken: &mu
     let mut imports = Imports::new(&project.packages);
     for payload in payloads(program, id) {
         match payload {
-            Payload::Value(ty) => imports.ty(program, ty),
+            Payload::Value(ty) | Payload::LabelWith(ty) => imports.ty(program, ty),
             Payload::Party(rest, _) => imports.item(&program.protocols[*rest].name, program.protocols[*rest].span),
             Payload::Label => {}
         }

@@ -58,7 +58,7 @@ impl Writer<'_> {
         let (first_block, blockless) = match &statement.kind {
             StatementKind::While { .. } | StatementKind::ForValues { .. } | StatementKind::ForProcesses { .. } => (0, told(1)),
             // A selection of the user's is passed on after it.
-            StatementKind::Send { .. } | StatementKind::Select { .. } => (1, told(0)),
+            StatementKind::Send { .. } | StatementKind::Select { .. } | StatementKind::SelectWith { .. } => (1, told(0)),
             // Its blocks are fillings, not branches.
             StatementKind::Call { .. } => (2, None),
             _ => (0, None),

@@ -59,9 +59,9 @@ fn no_protocol(data: &Data, protocol: ProtocolId, Conflict(first, second): Confl
     let mut error =
         Diagnostic::error(Kind::Protocol, "no-protocol-fits", span, "no protocol fits every way in which this session is used");
     for (state, way) in [(first, "one way"), (second, "another way")] {
-        error = match &data.program.graph.states[state] {
-            State::Step { edges, .. } => error.label(edges[0].span, format!("{way} goes on with `{}`", printer.step(state))),
-            _ => error.label(span, format!("{way} ends at that point")),
+        error = match data.program.graph.moves(state).first() {
+            Some(step) => error.label(step.edge.span, format!("{way} goes on with `{}`", printer.step(state))),
+            None => error.label(span, format!("{way} ends at that point")),
         };
     }
     error.help("where the ways part, send a different label in each, within the session: `p -> q[label];`")
@@ -73,7 +73,7 @@ pub fn settle(data: &mut Data, first: usize) {
         let mut taken = std::mem::replace(&mut data.program.graph.states[StateId(state)], State::End);
         if let State::Step { edges, .. } = &mut taken {
             for edge in edges {
-                if let Payload::Value(ty) = &mut edge.payload {
+                if let Payload::Value(ty) | Payload::LabelWith(ty) = &mut edge.payload {
                     data.settle_type(ty);
                 }
             }

@@ -78,6 +78,13 @@ impl Mentions {
                     deadline.iter().for_each(|deadline| self.expr(&target.name, &deadline.after));
                 }
             }
+            StatementKind::SelectWith { from, to, .. } => {
+                from.value.iter().for_each(|value| self.expr(&from.name, value));
+                to.iter().for_each(|target| target.variable.iter().for_each(|variable| self.name(&target.name, variable)));
+            }
+            StatementKind::Branch { to, arms, .. } => {
+                arms.iter().flat_map(|arm| &arm.variable).for_each(|variable| self.name(to, variable))
+            }
             StatementKind::Assign { place, value, .. }
             | StatementKind::Correlate { place, value }
             | StatementKind::ForValues { place, values: value, .. } => {

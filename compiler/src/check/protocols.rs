@@ -6,7 +6,7 @@ use petgraph::graphmap::DiGraphMap;
 
 use super::data::Data;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{Edge, Graph, Party, Payload, State, StateId};
+use crate::model::protocol::{Edge, Graph, Move, Party, Payload, State, StateId};
 use crate::model::{ProtocolId, Type};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name, StepKind};
@@ -18,8 +18,12 @@ pub const MOST_PARTIES: usize = 256;
 
 /// A step with its names resolved.
 enum Step {
-    Send { from: Party, to: Party, edges: Vec<(Edge, Vec<Step>)> },
-    Include { protocol: ProtocolId, parties: Vec<Party> },
+    /// Each message that may be sent, with the steps of its branch.
+    Send(Vec<(Move, Vec<Step>)>),
+    Include {
+        protocol: ProtocolId,
+        parties: Vec<Party>,
+    },
 }
 
 struct Include {
@@ -37,7 +41,7 @@ pub fn check(data: &mut Data) -> HashSet<ProtocolId> {
         let id = ProtocolId(id);
         let mut reader = Reader { data, id, protocol, includes: &mut includes, mentions: &mut mentions, sound: true };
         reader.parties();
-        bodies.push(reader.steps(&protocol.steps, true, false));
+        bodies.push(reader.steps(&protocol.steps.steps, true, false));
         if !reader.sound {
             broken.insert(id);
         }
@@ -112,10 +116,10 @@ impl Reader<'_, '_> {
         Some(party)
     }
 
-    fn steps(&mut self, steps: &ast::Steps, last: bool, mut after_message: bool) -> Vec<Step> {
+    fn steps(&mut self, steps: &[ast::Step], last: bool, mut after_message: bool) -> Vec<Step> {
         let mut read = Vec::new();
-        for (position, step) in steps.steps.iter().enumerate() {
-            match self.step(step, last && position + 1 == steps.steps.len(), after_message) {
+        for (position, step) in steps.iter().enumerate() {
+            match self.step(step, last && position + 1 == steps.len(), after_message) {
                 Some(step) => read.push(step),
                 None => self.sound = false,
             }
@@ -137,32 +141,14 @@ impl Reader<'_, '_> {
     }
 
     fn step(&mut self, step: &ast::Step, last: bool, after_message: bool) -> Option<Step> {
-        let edge = |name: &Name, payload| Edge { name: name.text.clone(), payload, span: step.span, next: Graph::END };
-        let (from, to, edges) = match &step.kind {
-            StepKind::Message { from, to, operation, ty } => {
-                let ty = self.data.resolve_type(ty, &Vec::new());
-                self.sound &= ty != Type::Error;
-                (from, to, vec![(edge(operation, Payload::Value(ty)), Vec::new())])
-            }
+        let (from, to, operation, payload) = match &step.kind {
+            StepKind::Message { from, to, operation, ty } => (from, to, operation, Payload::Value(self.ty(ty))),
             StepKind::Delegation { from, to, operation, rest, party } => {
                 let rest = self.data.protocol(rest)?;
                 self.mentions.push((self.id, rest));
-                let party = self.party_of(self.data.items.protocols[rest.0], party)?;
-                (from, to, vec![(edge(operation, Payload::Party(rest, party)), Vec::new())])
+                (from, to, operation, Payload::Party(rest, self.party_of(self.data.items.protocols[rest.0], party)?))
             }
-            StepKind::Label { from, to, label } => (from, to, vec![(edge(label, Payload::Label), Vec::new())]),
-            StepKind::Choice { from, to, branches } => {
-                let mut seen = HashMap::new();
-                let mut edges = Vec::new();
-                for (label, steps) in branches {
-                    if let Some(earlier) = seen.insert(&label.text, label.span) {
-                        self.sound = false;
-                        self.data.diagnostics.push(super::errors::repeated_label(label, earlier));
-                    }
-                    edges.push((edge(label, Payload::Label), self.steps(steps, last, true)));
-                }
-                (from, to, edges)
-            }
+            StepKind::Label { .. } | StepKind::Choice { .. } | StepKind::Labels { .. } => return self.choice(step, last),
             StepKind::Include { protocol, parties } => {
                 let inner = self.data.protocol(protocol)?;
                 self.mentions.push((self.id, inner));
@@ -171,11 +157,39 @@ impl Reader<'_, '_> {
             }
             StepKind::Error => return None,
         };
-        let (sender, receiver) = (self.party_of(self.protocol, from), self.party_of(self.protocol, to));
-        if sender? == receiver? {
-            return self.report(party_twice(to, "a party cannot send to itself"));
+        let from = self.party_of(self.protocol, from);
+        let to = self.receiver(from, to)?;
+        let edge = Edge { name: operation.text.clone(), payload, span: step.span, next: Graph::END };
+        Some(Step::Send(vec![(Move { from: from?, to, edge }, Vec::new())]))
+    }
+
+    fn choice(&mut self, step: &ast::Step, last: bool) -> Option<Step> {
+        let (from, branches) = step.kind.branches()?;
+        let from = self.party_of(self.protocol, from);
+        let (mut labels, mut receivers, mut moves) = (HashMap::new(), HashMap::new(), Vec::new());
+        for ast::Branch { to, label, ty, steps } in branches {
+            if let Some(earlier) = labels.insert((&to.text, &label.text), label.span) {
+                self.sound = false;
+                self.data.diagnostics.push(super::errors::repeated_label(label, earlier));
+            }
+            let to = *receivers.entry(to.span).or_insert_with(|| self.receiver(from, to));
+            let payload = ty.map_or(Payload::Label, |ty| Payload::LabelWith(self.ty(ty)));
+            let edge = Edge { name: label.text.clone(), payload, span: step.span, next: Graph::END };
+            let steps = self.steps(steps, last, true);
+            moves.push(from.zip(to).map(|(from, to)| (Move { from, to, edge }, steps)));
         }
-        Some(Step::Send { from: sender?, to: receiver?, edges })
+        moves.into_iter().collect::<Option<_>>().map(Step::Send)
+    }
+
+    fn receiver(&mut self, from: Option<Party>, name: &Name) -> Option<Party> {
+        let to = self.party_of(self.protocol, name)?;
+        if from == Some(to) { self.report(party_twice(name, "a party cannot send to itself")) } else { Some(to) }
+    }
+
+    fn ty(&mut self, written: &ast::Type) -> Type {
+        let ty = self.data.resolve_type(written, &Vec::new());
+        self.sound &= ty != Type::Error;
+        ty
     }
 
     fn include(&mut self, protocol: ProtocolId, names: &[Name], span: Span) -> Option<Step> {
@@ -254,11 +268,14 @@ impl Builder<'_> {
             Step::Include { protocol, parties: inner } => {
                 self.protocol(*protocol, inner.iter().map(|p| parties[*p]).collect(), then)
             }
-            Step::Send { from, to, edges } => {
-                let edge =
-                    |(edge, steps): &(Edge, Vec<Step>)| Some(Edge { next: self.steps(steps, parties, then)?, ..edge.clone() });
-                let edges = edges.iter().map(edge).collect::<Option<_>>()?;
-                Some(self.graph.add(State::Step { from: parties[*from], to: parties[*to], edges }))
+            Step::Send(branches) => {
+                let branch = |(Move { from, to, edge }, steps): &(Move, Vec<Step>)| {
+                    let edge = Edge { next: self.steps(steps, parties, then)?, ..edge.clone() };
+                    Some(Move { from: parties[*from], to: parties[*to], edge })
+                };
+                let moves: Vec<Move> = branches.iter().map(branch).collect::<Option<_>>()?;
+                let state = self.graph.state_of(moves);
+                Some(self.graph.add(state))
             }
         })
     }

@@ -37,7 +37,7 @@ fn outline(side: Side<'_>, state: StateId) -> Option<(usize, usize, impl Partial
     let State::Step { from, to, edges } = &program.graph.states[state] else { return None };
     let payload = |edge: &Edge| match &edge.payload {
         Payload::Label => (0, 0),
-        Payload::Value(ty) => (shape::of_json_type(program, ty), 0),
+        Payload::Value(ty) | Payload::LabelWith(ty) => (shape::of_json_type(program, ty), 0),
         Payload::Party(rest, party) => (shape::of_protocol(program, *rest), *party),
     };
     let mut edges: Vec<_> = edges.iter().map(|edge| (edge.name.as_str(), payload(edge))).collect();

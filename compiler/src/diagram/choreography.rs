@@ -84,6 +84,11 @@ impl Drawing<'_> {
             StatementKind::Select { from, label, to } => {
                 to.iter().for_each(|(to, _)| self.arrow(*from, *to, format!("[{label}]"), false))
             }
+            StatementKind::SelectWith { from, label, value, to } => {
+                to.iter().for_each(|to| self.arrow(*from, to.process, format!("[{label}] {}", self.text(value.span)), false))
+            }
+            // The head of its arm shows it.
+            StatementKind::Carried { .. } => {}
             StatementKind::Spawn { parent, children } => {
                 children.iter().for_each(|(child, _)| self.arrow(*parent, *child, "spawns".into(), false))
             }
@@ -156,7 +161,16 @@ impl Drawing<'_> {
             StatementKind::Either { .. } => {
                 self.framed(Frame::Choice, std::iter::once(head).chain(std::iter::repeat("or".into())).zip(blocks))
             }
-            StatementKind::Match { .. } | StatementKind::Branch { .. } => {
+            StatementKind::Branch { choice, arms, .. } => {
+                let label = |(label, block): &(String, Block)| match block.statements.first() {
+                    Some(Statement { span, kind: StatementKind::Carried { .. } }) => format!("{})", self.text(*span)),
+                    _ => label.clone(),
+                };
+                let mut texts: Vec<String> = arms.iter().map(label).collect();
+                texts[0] = format!("{} : {}", self.text(choice.span), texts[0]);
+                self.framed(Frame::Choice, texts.into_iter().zip(blocks));
+            }
+            StatementKind::Match { .. } => {
                 let between = |pair: &[&Block]| {
                     self.text(Span { start: pair[0].span.end, end: pair[1].span.start.max(pair[0].span.end), ..statement.span })
                 };

@@ -2,19 +2,14 @@
 
 use super::{Diagram, Frame, MOST_COLUMNS, Network, Row, Sequence, Shape};
 use crate::check::data::show_type;
-use crate::model::protocol::{Edge, Graph, Party, Payload, State, StateId};
+use crate::model::protocol::{Edge, Graph, Move, Party, Printer, StateId};
 use crate::model::{Program, ProtocolId};
 use indexmap::IndexSet;
 use std::collections::HashSet;
 
 fn message(program: &Program, edge: &Edge) -> String {
-    match &edge.payload {
-        Payload::Label => format!("[{}]", edge.name),
-        Payload::Value(ty) => format!("{}({})", edge.name, show_type(program, ty)),
-        Payload::Party(rest, party) => {
-            format!("{}({}@{})", edge.name, program.protocols[*rest].name, program.protocols[*rest].parties[*party])
-        }
-    }
+    let text = Printer { program, parties: &[], show_type: &|ty| show_type(program, ty) }.edge(edge);
+    if edge.payload.is_label() { format!("[{text}]") } else { text }
 }
 
 /// Steps that can be reached in several ways are drawn once, under a number to which the other ways refer.
@@ -37,29 +32,36 @@ struct Steps<'s> {
 
 impl Steps<'_> {
     fn from(&mut self, mut state: StateId) {
-        while let State::Step { from, to, edges } = &self.program.graph.states[state] {
+        loop {
+            let moves = self.program.graph.moves(state);
+            let Some(first) = moves.first() else { return };
             if self.shared.contains(&state) {
                 let (number, is_new) = self.drawn.insert_full(state);
                 let text = if is_new { format!("point {}", number + 1) } else { format!("go on from point {}", number + 1) };
-                self.rows.push(Row::Note { at: *from, text });
+                self.rows.push(Row::Note { at: first.from, text });
                 if !is_new {
                     return;
                 }
             }
-            let arrow = |edge| Row::Arrow { from: *from, to: *to, text: message(self.program, edge), unreliable: false };
-            let [only] = edges.as_slice() else {
-                for (position, edge) in edges.iter().enumerate() {
-                    let text = edge.name.clone();
+            let arrow = |step: &Move| Row::Arrow {
+                from: step.from,
+                to: step.to,
+                text: message(self.program, &step.edge),
+                unreliable: false,
+            };
+            if moves.len() > 1 {
+                for (position, step) in moves.iter().enumerate() {
+                    let text = step.edge.name.clone();
                     self.rows.extend([
                         if position == 0 { Row::Open { frame: Frame::Choice, text } } else { Row::Else(text) },
-                        arrow(edge),
+                        arrow(step),
                     ]);
-                    self.from(edge.next);
+                    self.from(step.edge.next);
                 }
                 return self.rows.push(Row::Close);
-            };
-            self.rows.push(arrow(only));
-            state = only.next;
+            }
+            self.rows.push(arrow(first));
+            state = first.edge.next;
         }
     }
 }
@@ -68,25 +70,23 @@ impl Steps<'_> {
 pub fn of_party(program: &Program, protocol: ProtocolId, party: Party) -> Option<Diagram> {
     let (protocol, mut graph) = (&program.protocols[protocol], program.graph.clone());
     let start = graph.project(&[protocol.start], party).ok()?;
-    let states: IndexSet<StateId> = graph.reachable(&[start]).into_iter().take(MOST_COLUMNS).collect();
-    let mut network = Network::default();
-    for (position, &state) in states.iter().enumerate() {
-        let is_cut = graph.successors(state).iter().any(|next| !states.contains(next));
+    let (mut states, mut network) = (IndexSet::from([start]), Network::default());
+    while let Some(&state) = states.get_index(network.nodes.len()) {
+        let (position, mut is_cut) = (network.nodes.len(), false);
+        for Move { from, to, edge } in graph.moves(state) {
+            if states.len() == MOST_COLUMNS && !states.contains(&edge.next) {
+                is_cut = true;
+                continue;
+            }
+            let (verb, partner) = if from == party { ("to", to) } else { ("from", from) };
+            let text = format!("{} {verb} {}", message(program, &edge), protocol.parties[partner]);
+            network.edges.push((position, states.insert_full(edge.next).0, text));
+        }
         network.nodes.push(match state {
             Graph::END => ("end".into(), Shape::Round),
             _ if position == 0 => (protocol.parties[party].clone(), Shape::Round),
             _ => (if is_cut { "more steps are not shown".into() } else { position.to_string() }, Shape::Box),
         });
-        let State::Step { from, to, edges } = &graph.states[state] else { continue };
-        let (verb, partner) = if *from == party { ("to", to) } else { ("from", from) };
-        let arrow = |edge: &Edge| {
-            Some((
-                position,
-                states.get_index_of(&edge.next)?,
-                format!("{} {verb} {}", message(program, edge), protocol.parties[*partner]),
-            ))
-        };
-        network.edges.extend(edges.iter().filter_map(arrow));
     }
     Some(Diagram::Network(network))
 }

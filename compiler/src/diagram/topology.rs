@@ -55,7 +55,9 @@ impl Topology<'_> {
             self.connect(node(from), node(to), text.clone());
         };
         match &statement.kind {
-            StatementKind::Send { from, to, .. } => to.iter().for_each(|to| message(*from, to.process, &to.route)),
+            StatementKind::Send { from, to, .. } | StatementKind::SelectWith { from, to, .. } => {
+                to.iter().for_each(|to| message(*from, to.process, &to.route))
+            }
             StatementKind::Select { from, to, .. } => to.iter().for_each(|(to, route)| message(*from, *to, route)),
             StatementKind::Branch { from, choice, route, .. } => message(*from, choice.at, route),
             StatementKind::Delegate(moved) => message(moved.from, moved.to, &moved.route),

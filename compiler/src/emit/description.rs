@@ -192,13 +192,15 @@ fn protocol(shared: &Shared, id: ProtocolId, spoken: &mut IndexSet<ProtocolId>) 
     let (mut order, mut states) = (IndexSet::from([protocol.start]), vec![]);
     while let Some(&state) = order.get_index(states.len()) {
         let State::Step { from, to, edges } = &program.graph.states[state] else {
-            states.push(quote!(State::End));
+            let steps: Vec<_> =
+                program.graph.successors(state).into_iter().map(|step| number(order.insert_full(step).0)).collect();
+            states.push(if steps.is_empty() { quote!(State::End) } else { quote!(State::Choice(&[#(#steps),*])) });
             continue;
         };
         let edges = edges.iter().map(|edge| {
             let payload = match &edge.payload {
                 Payload::Label => quote!(Payload::Label),
-                Payload::Value(ty) => {
+                Payload::Value(ty) | Payload::LabelWith(ty) => {
                     let check = check(shared, ty);
                     quote!(Payload::Value(#check))
                 }

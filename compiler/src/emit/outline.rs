@@ -118,6 +118,8 @@ impl<'a> Outliner<'a> {
             Action::Send { to, .. } => format!("send {}", operations(to)),
             Action::Receive { ty, .. } => format!("receive {}", self.ty(ty)),
             Action::Select { label, .. } => format!("select {label}"),
+            Action::SelectWith { label, .. } => format!("select {label} with"),
+            Action::Carried { ty, .. } => format!("carried {}", self.ty(ty)),
             Action::TrySelect { label, .. } => format!("try select {label}"),
             Action::Offer { labels, .. } => format!("offer {labels:?}"),
             Action::Call { routine, .. } | Action::TailCall { routine, .. } => {
@@ -145,8 +147,14 @@ impl<'a> Outliner<'a> {
             _ => "handle".into(),
         };
         // Data counts where it leaves or enters the process.
-        let crosses =
-            matches!(action, Action::Send { .. } | Action::Launch { .. } | Action::Serve { .. } | Action::Inherit { .. });
+        let crosses = matches!(
+            action,
+            Action::Send { .. }
+                | Action::SelectWith { .. }
+                | Action::Launch { .. }
+                | Action::Serve { .. }
+                | Action::Inherit { .. }
+        );
         let read = expressions(action).into_iter().filter(|expr| crosses || is_handle(&expr.ty));
         let read: Vec<_> = read.map(|expr| self.value(expr)).collect();
         let written = action.assigned().into_iter().filter(|&variable| crosses || is_handle(&program.variables[variable].ty));

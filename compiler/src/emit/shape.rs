@@ -59,14 +59,23 @@ fn describe<'a>(program: &'a Program, part: Part<'a>) -> (String, Vec<(&'a str, 
             (format!("{:?}", program.protocols[id].parties), vec![("", Part::State(program.protocols[id].start))])
         }
         Part::State(id) => {
-            let State::Step { from, to, edges } = &program.graph.states[id] else { return ("end".into(), vec![]) };
+            let (from, to, edges) = match &program.graph.states[id] {
+                State::Step { from, to, edges } => (from, to, edges),
+                State::Choice { steps, .. } => {
+                    let mut steps = steps.clone();
+                    steps.sort_by_key(|step| program.graph.moves(*step)[0].to);
+                    return ("choice".into(), steps.into_iter().map(|step| ("", Part::State(step))).collect());
+                }
+                State::End | State::Any(_) => return ("end".into(), vec![]),
+            };
+            // On the wire, a lone label with a value is a message.
             let mut text = format!("{from}>{to}");
             let mut parts = vec![];
             for edge in edges {
                 parts.push((edge.name.as_str(), Part::State(edge.next)));
                 match &edge.payload {
                     Payload::Label => {}
-                    Payload::Value(ty) => parts.push((&edge.name, Part::Type(ty))),
+                    Payload::Value(ty) | Payload::LabelWith(ty) => parts.push((&edge.name, Part::Type(ty))),
                     Payload::Party(protocol, party) => {
                         text += &format!("@{party}");
                         parts.push((&edge.name, Part::Protocol(*protocol)));

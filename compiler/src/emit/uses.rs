@@ -15,7 +15,7 @@ pub fn expressions(action: &Action) -> Vec<&Expr> {
         TrySelect { frame: value, .. } | Place { at: Placement::Many(_, value) | Placement::Copy(value), .. } => vec![value],
         Select { to: port, .. } | Delegate { to: port, .. } | Expose { to: port, .. } => vec![&port.via],
         Offer { from, .. } | Adopt { from, .. } | Enter { from, .. } => vec![&from.via],
-        Send { value, to } => [value].into_iter().chain(to.iter().map(|port| &port.via)).collect(),
+        Send { value, to } | SelectWith { value, to, .. } => [value].into_iter().chain(to.iter().map(|port| &port.via)).collect(),
         Receive { from, within, .. } => [&from.via].into_iter().chain(within).collect(),
         TryReceive { frame, within, .. } => [frame].into_iter().chain(within).collect(),
         Input { within, .. } => within.iter().collect(),
@@ -24,6 +24,6 @@ pub fn expressions(action: &Action) -> Vec<&Expr> {
         }
         Launch { peer, arguments, .. } => [peer].into_iter().chain(arguments).collect(),
         OpenLine { session: first, peer: second, .. } | TrySend { frame: first, value: second } => vec![first, second],
-        Either | Next { .. } | Idle | Place { .. } | NewSession { .. } | Meet { .. } | Inherit { .. } => vec![],
+        Either | Carried { .. } | Next { .. } | Idle | Place { .. } | NewSession { .. } | Meet { .. } | Inherit { .. } => vec![],
     }
 }

@@ -59,7 +59,7 @@ fn reaches(projection: &Projection, counts: impl Fn(&Action) -> bool) -> Vec<boo
 
 impl<'a> Wire<'a> {
     pub fn new(program: &'a Program, projection: &'a Projection) -> Wire<'a> {
-        use Action::{Adopt, Delegate, Expose, Frame, Launch, Meet, Select, Send, Serve};
+        use Action::{Adopt, Delegate, Expose, Frame, Launch, Meet, Select, SelectWith, Send, Serve};
         let mut wire = Wire {
             roots: vec![],
             ids: HashMap::new(),
@@ -70,7 +70,14 @@ impl<'a> Wire<'a> {
             sends_reliably: reaches(projection, |action| {
                 matches!(
                     action,
-                    Send { .. } | Select { .. } | Delegate { .. } | Expose { .. } | Launch { .. } | Meet { .. } | Serve { .. }
+                    Send { .. }
+                        | Select { .. }
+                        | SelectWith { .. }
+                        | Delegate { .. }
+                        | Expose { .. }
+                        | Launch { .. }
+                        | Meet { .. }
+                        | Serve { .. }
                 )
             }),
         };

@@ -63,7 +63,9 @@ pub fn mentions(kind: &mut StatementKind) -> Vec<Mention<'_>> {
         members.iter_mut().map(|member| passive(&mut member.name))
     }
     match kind {
-        S::Send { from, to, .. } => std::iter::once(source(from)).chain(to.iter_mut().map(target)).collect(),
+        S::Send { from, to, .. } | S::SelectWith { from, to, .. } => {
+            std::iter::once(source(from)).chain(to.iter_mut().map(target)).collect()
+        }
         S::Select { from, to, .. } => std::iter::once(from).chain(to).map(passive).collect(),
         S::Assign { place, .. } | S::Correlate { place, .. } | S::ForValues { place, .. } => vec![(&mut place.at, true)],
         S::Evaluate(value) | S::Undo(value) | S::TrySend { value, .. } | S::Match { value, .. } => vec![(&mut value.at, true)],

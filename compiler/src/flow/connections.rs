@@ -221,7 +221,7 @@ impl Analysis for Typing<'_> {
             self.before.push((StatementId::of(statement), known.clone()));
         }
         match &statement.kind {
-            StatementKind::Send { from, to, .. } => {
+            StatementKind::Send { from, to, .. } | StatementKind::SelectWith { from, to, .. } => {
                 to.iter().for_each(|to| self.message(&mut known, *from, to.process, &to.route, span))
             }
             StatementKind::Select { from, to, .. } => {

@@ -187,7 +187,9 @@ impl Analysis for Races<'_> {
     fn apply(&mut self, statement: &Statement, mut marks: Marks) -> Option<Marks> {
         let is_list = |process: ProcessId| self.program.bodies[self.body].processes[process].kind == ProcessKind::List;
         match &statement.kind {
-            StatementKind::Send { from, to, otherwise: None, .. } => to.iter().for_each(|to| marks.pass(*from, to.process)),
+            StatementKind::Send { from, to, otherwise: None, .. } | StatementKind::SelectWith { from, to, .. } => {
+                to.iter().for_each(|to| marks.pass(*from, to.process))
+            }
             StatementKind::Select { from, to, .. } => {
                 to.iter().filter(|(to, _)| !is_list(*to)).for_each(|(to, _)| marks.pass(*from, *to))
             }

@@ -186,6 +186,22 @@ impl Printer<'_> {
                     printer.steps(steps, Layout::Spaced);
                 });
             }
+            StepKind::Labels { from, form: LabelsForm::Single, branches } => branches.iter().for_each(|only| {
+                self.arrow(from, &only.to);
+                self.typed_label(("[", "]"), only);
+            }),
+            StepKind::Labels { from, form, branches } => {
+                self.named("choice ", from);
+                let is_open = *form == LabelsForm::OpenChoice;
+                branches.iter().take(usize::from(!is_open)).for_each(|first| self.named(" -> ", &first.to));
+                return self.arms(branches, |printer, branch| {
+                    if is_open {
+                        printer.name(&branch.to);
+                    }
+                    printer.typed_label(if is_open { ("[", "] => ") } else { ("", " => ") }, branch);
+                    printer.steps(&branch.steps, Layout::Spaced);
+                });
+            }
             StepKind::Include { protocol, parties } => {
                 self.name(protocol);
                 self.names(PARENTHESES, parties);
@@ -194,6 +210,12 @@ impl Printer<'_> {
         }
         self.put(";");
         self.pass(step.span);
+    }
+
+    fn typed_label(&mut self, (before, after): (&'static str, &'static str), branch: &Alternative) {
+        self.named(before, &branch.label);
+        branch.ty.iter().for_each(|ty| self.enclosed_type(ty));
+        self.put(after);
     }
 
     pub fn arrow(&mut self, from: &Name, to: &Name) {

@@ -28,6 +28,10 @@ impl Printer<'_> {
     fn named_arms(&mut self, arms: &[Arm]) {
         self.arms(arms, |printer, arm| {
             printer.name(&arm.name);
+            if let Some(variable) = &arm.variable {
+                printer.named("(", variable);
+                printer.put(")");
+            }
             printer.arm_block(&arm.block);
         });
     }
@@ -103,6 +107,13 @@ impl Printer<'_> {
                 self.name(from);
                 self.put(" -> ");
                 self.joined(to, Self::name);
+                self.label(label);
+                self.session(session);
+            }
+            S::SelectWith { from, to, label, session } => {
+                self.source(from);
+                self.put(" -> ");
+                self.joined(to, Self::target);
                 self.label(label);
                 self.session(session);
             }

@@ -2,10 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::model::protocol::State;
 use crate::model::{Program, ProtocolId, Route, StatementKind};
 use crate::source::Span;
-use crate::syntax::ast::{self, ItemKind, Name, Package, StepKind};
+use crate::syntax::ast::{self, ItemKind, Name, Package};
 
 /// Each label with its declarations: those of its spelling in the protocol of the session through which it is sent.
 pub fn references(packages: &[Package], program: &Program) -> Vec<(Span, Span)> {
@@ -13,7 +12,7 @@ pub fn references(packages: &[Package], program: &Program) -> Vec<(Span, Span)> 
     let mut written = HashMap::new();
     for item in items() {
         if let ItemKind::Protocol(protocol) = &item.kind {
-            in_steps(&protocol.steps, &mut written);
+            in_steps(&protocol.steps.steps, &mut written);
         }
     }
     let mut references: Vec<_> = written.values().flatten().map(|label| (label.span, label.span)).collect();
@@ -34,23 +33,20 @@ pub fn references(packages: &[Package], program: &Program) -> Vec<(Span, Span)> 
 /// The labels of each step or statement.
 type Written<'a> = HashMap<Span, Vec<&'a Name>>;
 
-fn in_steps<'a>(steps: &'a ast::Steps, written: &mut Written<'a>) {
-    for step in &steps.steps {
-        match &step.kind {
-            StepKind::Label { label, .. } => _ = written.insert(step.span, vec![label]),
-            StepKind::Choice { branches, .. } => {
-                written.insert(step.span, branches.iter().map(|(label, _)| label).collect());
-                branches.iter().for_each(|(_, steps)| in_steps(steps, written));
-            }
-            _ => {}
-        }
+fn in_steps<'a>(steps: &'a [ast::Step], written: &mut Written<'a>) {
+    for step in steps {
+        let Some((_, branches)) = step.kind.branches() else { continue };
+        written.insert(step.span, branches.iter().map(|branch| branch.label).collect());
+        branches.iter().for_each(|branch| in_steps(branch.steps, written));
     }
 }
 
 fn in_block<'a>(block: &'a ast::Block, written: &mut Written<'a>) {
     for statement in &block.statements {
         match &statement.kind {
-            ast::StatementKind::Select { label, .. } => _ = written.insert(statement.span, vec![label]),
+            ast::StatementKind::Select { label, .. } | ast::StatementKind::SelectWith { label, .. } => {
+                _ = written.insert(statement.span, vec![label])
+            }
             ast::StatementKind::Branch { arms, .. } => {
                 _ = written.insert(statement.span, arms.iter().map(|arm| &arm.name).collect())
             }
@@ -66,6 +62,7 @@ fn sent_in_sessions(program: &Program) -> BTreeSet<(Span, ProtocolId)> {
         body.block.each_statement(&mut |statement| {
             let routes = match &statement.kind {
                 StatementKind::Select { to, .. } => to.iter().map(|(_, route)| route).collect(),
+                StatementKind::SelectWith { to, .. } => to.iter().map(|to| &to.route).collect(),
                 StatementKind::Branch { route, .. } => vec![route],
                 _ => Vec::new(),
             };
@@ -81,8 +78,5 @@ fn sent_in_sessions(program: &Program) -> BTreeSet<(Span, ProtocolId)> {
 
 /// Where the steps of a protocol are written. Those of an inferred one are statements.
 fn steps(program: &Program, protocol: ProtocolId) -> BTreeSet<Span> {
-    let states = program.graph.reachable(&[program.protocols[protocol].start]).into_iter();
-    let edges =
-        states.filter_map(|state| if let State::Step { edges, .. } = &program.graph.states[state] { Some(edges) } else { None });
-    edges.flatten().map(|edge| edge.span).collect()
+    program.graph.all_moves(program.protocols[protocol].start).map(|step| step.edge.span).collect()
 }

@@ -127,6 +127,19 @@ pub enum StatementKind {
         label: String,
         to: Vec<(ProcessId, Route)>,
     },
+    /// A label and its value, in one message.
+    SelectWith {
+        from: ProcessId,
+        label: String,
+        value: Expr,
+        to: Vec<Delivery>,
+    },
+    /// Begins an arm of a `Branch` whose label carries a value.
+    Carried {
+        at: ProcessId,
+        ty: Type,
+        variable: Option<VarId>,
+    },
     Assign {
         at: ProcessId,
         variable: Option<VarId>,

@@ -33,6 +33,7 @@ impl Statement {
                 value.iter_mut().chain(to.iter_mut().filter_map(|to| to.within.as_mut())).collect()
             }
             StatementKind::Assign { value, .. }
+            | StatementKind::SelectWith { value, .. }
             | StatementKind::If { condition: value, .. }
             | StatementKind::Match { value, .. }
             | StatementKind::While { condition: value, .. }

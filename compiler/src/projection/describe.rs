@@ -44,6 +44,8 @@ fn doing(action: &Action, variables: &[Variable]) -> String {
     match action {
         Action::Send { to, .. } => format!("sends {}", far("to", &to[0])),
         Action::Select { to, label } => format!("sends `{label}` {}", far("to", to)),
+        Action::SelectWith { to, label, .. } => format!("sends `{label}` with a value {}", far("to", &to[0])),
+        Action::Carried { .. } => "takes the label's value".into(),
         Action::Receive { from, .. } => format!("receives {}", far("from", from)),
         Action::Offer { from, .. } => format!("waits for a label {}", far("from", from)),
         Action::If { .. } | Action::Match { .. } | Action::Either => "makes this choice".into(),

@@ -94,6 +94,17 @@ pub enum Action {
         to: Port,
         label: String,
     },
+    /// Evaluates `value` once, and sends it with the label in one message.
+    SelectWith {
+        to: Vec<Port>,
+        label: String,
+        value: Expr,
+    },
+    /// Takes the value that came with the label of the latest `Offer`.
+    Carried {
+        ty: Type,
+        variable: Option<VarId>,
+    },
     /// One successor for each label.
     Offer {
         from: Port,

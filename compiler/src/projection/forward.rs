@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::endpoint::{Action, Node, NodeId, Port};
 use super::variables::Variables;
-use crate::model::protocol::{Edge, Graph, Party, Payload, State, StateId};
+use crate::model::protocol::{Edge, Graph, Move, Party, Payload, StateId};
 use crate::model::{Handle, Program, Type, VarId};
 use crate::source::Span;
 
@@ -78,49 +78,51 @@ impl Builder<'_, '_> {
     }
 
     fn step(&mut self, node: NodeId, near: StateId, far: StateId) {
-        let states = &self.program.graph.states;
-        let (State::Step { from, to, edges }, State::Step { edges: far_edges, .. }) = (&states[near], &states[far]) else {
-            return;
-        };
-        let (sends, partners) = (*from == self.forwarder.party, &self.forwarder.partners);
-        let partner = partners.iter().position(|partner| partner == if sends { to } else { from }).unwrap_or(0);
-        let (mut receive, mut next) = (Action::Idle, Vec::new());
-        for (edge, far_edge) in
-            edges.iter().filter_map(|edge| Some((edge, far_edges.iter().find(|other| edge.matches(other, false))?)))
-        {
+        let (moves, far_moves) = (self.program.graph.moves(near), self.program.graph.moves(far));
+        let (mut receive, mut next) = (Action::Return(Vec::new()), Vec::new());
+        for Move { from, to, edge } in &moves {
+            let Some(far) = far_moves.iter().map(|far| &far.edge).find(|far| edge.matches(far, false)) else { continue };
+            let (sends, partners) = (*from == self.forwarder.party, &self.forwarder.partners);
+            let partner = partners.iter().position(|partner| partner == if sends { to } else { from }).unwrap_or(0);
             let port = |line: usize, edge: &Edge| Port {
                 via: self.variables.read(self.lines[line], self.span),
-                operation: Some(edge.name.clone()),
+                operation: Some(edge.name.clone()).filter(|_| !edge.payload.is_label()),
             };
-            let (near_port, far_port) = (port(partner, edge), port(partners.len() + partner, far_edge));
+            let (near_port, far_port) = (port(partner, edge), port(partners.len() + partner, far));
             let (from, to) = if sends { (far_port, near_port) } else { (near_port, far_port) };
-            let send;
-            (receive, send) = self.pass_on(edge, edges, from, to);
-            let after = self.node_for(edge.next, far_edge.next);
-            next.push(self.add(send, vec![after]));
+            let then;
+            (receive, then) = self.pass_on(edge, &moves, from, to);
+            let after = self.node_for(edge.next, far.next);
+            next.push(then.into_iter().rev().fold(after, |after, action| self.add(action, vec![after])));
         }
         (self.nodes[node].action, self.nodes[node].next) = (receive, next);
     }
 
-    fn pass_on(&mut self, edge: &Edge, siblings: &[Edge], from: Port, to: Port) -> (Action, Action) {
+    /// The action that receives the message, and those that pass it on.
+    fn pass_on(&mut self, edge: &Edge, siblings: &[Move], from: Port, to: Port) -> (Action, Vec<Action>) {
+        let label = edge.name.clone();
+        let offer = |from| Action::Offer { from, labels: siblings.iter().map(|step| step.edge.name.clone()).collect() };
+        let mut variable = |ty: &Type| {
+            let variable = self.variables.add(&edge.name, ty.clone(), self.span);
+            (Some(variable), self.variables.read(variable, self.span))
+        };
         match &edge.payload {
-            Payload::Label => {
-                let (from, to) = (Port { operation: None, ..from }, Port { operation: None, ..to });
+            Payload::Label => (offer(from), vec![Action::Select { to, label }]),
+            Payload::LabelWith(ty) => {
+                let (variable, value) = variable(ty);
                 (
-                    Action::Offer { from, labels: siblings.iter().map(|edge| edge.name.clone()).collect() },
-                    Action::Select { to, label: edge.name.clone() },
+                    offer(from),
+                    vec![Action::Carried { ty: ty.clone(), variable }, Action::SelectWith { to: vec![to], label, value }],
                 )
             }
             Payload::Value(ty) => {
-                let value = self.variables.add(&edge.name, ty.clone(), self.span);
-                let receive = Action::Receive { from, ty: ty.clone(), variable: Some(value), within: None };
-                (receive, Action::Send { value: self.variables.read(value, self.span), to: vec![to] })
+                let (variable, value) = variable(ty);
+                (Action::Receive { from, ty: ty.clone(), variable, within: None }, vec![Action::Send { value, to: vec![to] }])
             }
             Payload::Party(rest, party) => {
                 let partners = self.program.graph.partners(&[self.program.protocols[*rest].start], *party);
-                let lines: Vec<VarId> =
-                    partners.iter().map(|_| self.variables.add(&edge.name, Type::Handle(Handle::Line), self.span)).collect();
-                (Action::Adopt { lines: lines.clone(), from }, Action::Delegate { lines, to })
+                let lines: Vec<VarId> = partners.iter().filter_map(|_| variable(&Type::Handle(Handle::Line)).0).collect();
+                (Action::Adopt { lines: lines.clone(), from }, vec![Action::Delegate { lines, to }])
             }
         }
     }

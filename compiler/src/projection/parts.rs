@@ -15,7 +15,7 @@ impl Action {
         }
         match self {
             Action::Assign { variable, value } => (vec![value], variable.iter_mut().collect()),
-            Action::Send { value, to } => (all(value, to.iter_mut().map(port)), vec![]),
+            Action::Send { value, to } | Action::SelectWith { value, to, .. } => (all(value, to.iter_mut().map(port)), vec![]),
             Action::Receive { from: Port { via: source, .. }, variable, within, .. }
             | Action::TryReceive { frame: source, variable, within } => (all(source, within), variable.iter_mut().collect()),
             Action::Select { to: Port { via: value, .. }, .. }
@@ -26,6 +26,7 @@ impl Action {
             | Action::Correlate { value, .. }
             | Action::Undo { value } => (vec![value], vec![]),
             Action::Either | Action::Idle => (vec![], vec![]),
+            Action::Carried { variable, .. } => (vec![], variable.iter_mut().collect()),
             Action::Iterate { iterator: variable, over: value }
             | Action::Frame { end: variable, with: value }
             | Action::Hold { server: variable, peer: value }
@@ -75,7 +76,7 @@ impl Action {
             Assign { variable, .. } | Receive { variable, .. } | TryReceive { variable, .. } | Input { variable, .. } => {
                 Vec::from_iter(*variable)
             }
-            Next { item, .. } => Vec::from_iter(*item),
+            Next { item, .. } | Carried { variable: item, .. } => Vec::from_iter(*item),
             Iterate { iterator: only, .. } | Place { peer: only, .. } | NewSession { session: only } => vec![*only],
             OpenLine { line: only, .. } | Frame { end: only, .. } | Hold { server: only, .. } => vec![*only],
             Call { results, .. } => results.iter().flatten().copied().collect(),

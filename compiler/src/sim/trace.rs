@@ -63,6 +63,7 @@ pub enum EventKind {
 pub enum Content {
     /// As JSON.
     Value(String),
+    /// If it carries a value, with that as JSON in parentheses.
     Label(String),
     Delegation,
     /// What connects processes: addresses, or a session's identity.

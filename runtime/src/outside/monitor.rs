@@ -84,6 +84,9 @@ impl Watch {
                 continue;
             }
             let (state, mut passed) = position;
+            if let State::Choice(steps) = self.protocol.states[state] {
+                work.extend(steps.iter().map(|step| (*step, passed.clone())));
+            }
             let Some((pair, from, edges)) = self.step(state) else { continue };
             let message = pair.and_then(|pair| self.ahead[pair].get(passed[pair]));
             match (pair, message) {

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use super::lines::Outside;
 use super::{Line, Process};
 use crate::failure::{At, Fault, Run};
-use crate::state::Route;
+use crate::state::{Route, lock};
 use crate::wire::{Address, Lane, Malformed, Payload, Peer, Peers, QueueId};
 
 /// Where messages go to or come from: a [`Peer`] or a [`Line`].
@@ -88,6 +88,15 @@ impl Process {
         self.post(way, if way.is_outside() { encode(&Outside::new(label, None), at) } else { encode(label, at) }?, at).await
     }
 
+    /// Sends a label and its value as one message.
+    pub async fn select_with<T: Serialize + ?Sized>(&self, port: &impl Port, label: &str, value: &T, at: At) -> Run<()> {
+        if port.way().is_outside() {
+            self.send(port, label, value, at).await
+        } else {
+            self.send(port, "", &(label, value), at).await
+        }
+    }
+
     pub async fn select_all(&self, peers: &Peers, label: &str, at: At) -> Run<()> {
         self.send_all(peers, label, at).await
     }
@@ -112,7 +121,21 @@ impl Process {
     pub async fn offer(&self, port: &impl Port, labels: &[&str], at: At) -> Run<usize> {
         let payload = self.take(port.way(), "a selection", at).await?;
         let label = payload.leading_text().unwrap_or_default();
-        labels.iter().position(|known| *known == label).ok_or_else(|| Fault::new(at, format!("`{label}` is not a label here")))
+        let position = labels.iter().position(|known| *known == label);
+        let position = position.ok_or_else(|| Fault::new(at, format!("`{label}` is not a label here")))?;
+        let has_value = payload.size() > label.len() + 1;
+        lock(&self.0.rare).offered = has_value.then(|| Box::new((payload, port.way().is_outside())));
+        Ok(position)
+    }
+
+    /// The value that came with the label of the latest `offer`.
+    pub fn carried<T: DeserializeOwned>(&self, at: At) -> Run<T> {
+        match lock(&self.0.rare).offered.take().map(|offered| *offered) {
+            Some((payload, true)) => decode::<Outside>(payload, at)?.value(at),
+            Some((payload, false)) => decode::<(String, T)>(payload, at).map(|(_, value)| value),
+            // A value such as `()` takes no bytes.
+            None => decode(Payload::default(), at),
+        }
     }
 
     pub(super) async fn post(&self, way: Way<'_>, mut payload: Payload, at: At) -> Run<()> {

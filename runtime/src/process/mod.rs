@@ -23,7 +23,7 @@ use tokio::sync::oneshot;
 use crate::failure::{At, Failure};
 use crate::node::Node;
 use crate::state::{Vitals, lock};
-use crate::wire::{Address, InstanceId, Lane, Peer, ProcessId, QueueId, Start, Trace, mix};
+use crate::wire::{Address, InstanceId, Lane, Payload, Peer, ProcessId, QueueId, Start, Trace, mix};
 pub use calls::{Call, Step};
 pub use frames::{Ends, Label, ReceiveEnd, SendEnd};
 pub use launch::Traffic;
@@ -72,6 +72,8 @@ struct Rare {
     callee: Option<Task>,
     /// Closes when the user's method that was called last is no longer running.
     method: Option<oneshot::Receiver<()>>,
+    /// The latest selection that came with a value, and whether that is an outsider's JSON.
+    offered: Option<Box<(Payload, bool)>>,
     hooks: Vec<Hook>,
     locals: Vec<Box<dyn Any + Send>>,
 }

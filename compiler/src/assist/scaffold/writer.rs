@@ -133,18 +133,16 @@ impl<'d> Writer<'_, 'd> {
     }
 
     /// Writes `steps`, or else those of the whole protocol.
-    fn steps(&mut self, body: &mut Body<'d>, steps: Option<&ast::Steps>, depth: usize) {
-        for step in &steps.unwrap_or(&body.protocol.steps).steps {
+    fn steps(&mut self, body: &mut Body<'d>, steps: Option<&[ast::Step]>, depth: usize) {
+        for step in steps.unwrap_or(&body.protocol.steps.steps) {
             match &step.kind {
                 StepKind::Message { from, to, operation, ty } => {
-                    let ty = self.data.resolve_type(ty, &Vec::new());
-                    let value = placeholder(self.program, &mut self.imports, &ty);
-                    let variable = body.variables.entry((operation.text.clone(), ty));
-                    let variable = variable.or_insert_with(|| body.names.claim(&operation.text, "_")).clone();
-                    body.line(depth, format!("{}.{value} -> {}.{variable};", body.process(from), body.process(to)));
+                    let message = self.message(body, (from, to), operation, ty);
+                    body.line(depth, format!("{message};"));
                 }
-                StepKind::Label { from, to, label } => body.line(depth, select(&body.process(from), &body.process(to), label)),
-                StepKind::Choice { from, to, branches } => self.choice(body, from, to, branches, depth),
+                StepKind::Label { .. } | StepKind::Choice { .. } | StepKind::Labels { .. } => {
+                    step.kind.branches().into_iter().for_each(|(from, branches)| self.choice(body, from, &branches, depth))
+                }
                 StepKind::Include { protocol, parties } => {
                     let Some(id) = self.data.protocol(protocol) else { continue };
                     let processes: Vec<_> = parties.iter().map(|party| body.process(party)).collect();
@@ -161,22 +159,43 @@ impl<'d> Writer<'_, 'd> {
         }
     }
 
-    fn choice(&mut self, body: &mut Body<'d>, from: &Name, to: &Name, branches: &[(Name, ast::Steps)], depth: usize) {
-        let (decider, receiver) = (body.process(from), body.process(to));
-        if let [(label, steps)] = branches {
-            body.line(depth, select(&decider, &receiver, label));
-            return self.steps(body, Some(steps), depth);
+    /// `p.value -> q.variable`
+    fn message(&mut self, body: &mut Body, (from, to): (&Name, &Name), name: &Name, ty: &ast::Type) -> String {
+        let ty = self.data.resolve_type(ty, &Vec::new());
+        let value = placeholder(self.program, &mut self.imports, &ty);
+        let variable = body.variables.entry((name.text.clone(), ty));
+        let variable = variable.or_insert_with(|| body.names.claim(&name.text, "_")).clone();
+        format!("{}.{value} -> {}.{variable}", body.process(from), body.process(to))
+    }
+
+    fn select(&mut self, body: &mut Body, from: &Name, ast::Branch { to, label, ty, .. }: ast::Branch, depth: usize) {
+        let message = match ty {
+            Some(ty) => self.message(body, (from, to), label, ty),
+            None => format!("{} -> {}", body.process(from), body.process(to)),
+        };
+        body.line(depth, format!("{message}[{}];", label.text));
+    }
+
+    fn choice(&mut self, body: &mut Body<'d>, from: &Name, branches: &[ast::Branch], depth: usize) {
+        if let [only] = branches {
+            self.select(body, from, *only, depth);
+            return self.steps(body, Some(only.steps), depth);
         }
-        let others =
-            body.processes.iter().zip(&body.told).filter(|(other, told)| **told && ![&decider, &receiver].contains(other));
+        let decider = body.process(from);
+        let receiver = Some(branches[0].to).filter(|to| branches.iter().all(|branch| branch.to.text == to.text));
+        let knowing: Vec<String> = receiver.into_iter().chain([from]).map(|party| body.process(party)).collect();
+        let others = body.processes.iter().zip(&body.told).filter(|(other, told)| **told && !knowing.contains(other));
         let others = others.map(|(other, _)| other.as_str()).collect::<Vec<_>>().join(", ");
-        for (position, (label, steps)) in branches.iter().enumerate() {
+        for (position, branch) in branches.iter().enumerate() {
             body.line(depth, if position == 0 { format!("either {decider} {{") } else { "} or {".into() });
-            body.line(depth + 1, select(&decider, &receiver, label));
-            if !others.is_empty() {
-                body.line(depth + 1, format!("{decider} -> {others}[{}] in direct;", label.text));
-            }
-            self.steps(body, Some(steps), depth + 1);
+            // Where the receivers differ, each must know the branch before it can wait for its label.
+            let label =
+                if receiver.is_some() { branch.label.text.clone() } else { format!("{}_{}", branch.label.text, position + 1) };
+            let told = Some(format!("{decider} -> {others}[{label}] in direct;")).filter(|_| !others.is_empty());
+            told.iter().filter(|_| receiver.is_none()).for_each(|told| body.line(depth + 1, told));
+            self.select(body, from, *branch, depth + 1);
+            told.iter().filter(|_| receiver.is_some()).for_each(|told| body.line(depth + 1, told));
+            self.steps(body, Some(branch.steps), depth + 1);
         }
         body.line(depth, "}");
     }
@@ -204,8 +223,4 @@ impl<'d> Writer<'_, 'd> {
         members[moved] = taker;
         body.line(depth, self.call(rest, &members, session));
     }
-}
-
-fn select(from: &str, to: &str, label: &Name) -> String {
-    format!("{from} -> {to}[{}];", label.text)
 }

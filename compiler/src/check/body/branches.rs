@@ -1,13 +1,25 @@
 //! The choices of outsiders.
 
+use std::collections::HashMap;
+
 use super::Walker;
+use super::messages::Through;
 use super::names::Here;
+use super::session::Progress;
 use crate::check::errors;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{self, Edge, Party, Payload, Wanted};
-use crate::model::{Choice, ProcessKind, StatementKind};
+use crate::model::protocol::{self, Edge, Party, StateId, Wanted};
+use crate::model::{Block, Choice, ProcessKind, Statement, StatementKind, Type};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
+
+/// One arm of a `branch`, or the lone label of `x -> p[label];`.
+#[derive(Clone, Copy)]
+pub struct Offered<'n, 'a> {
+    pub label: &'n Name,
+    pub variable: Option<&'n Name>,
+    pub block: Option<&'a ast::Block>,
+}
 
 impl<'a> Walker<'_, 'a> {
     pub(super) fn branch(
@@ -24,7 +36,8 @@ impl<'a> Walker<'_, 'a> {
             let error = Diagnostic::error(Kind::Type, "branch-needs-extern", from.name.span, message);
             return self.refuse(error.help(format!("let `{}` decide with an `if`, a `match` or an `either`", from.name.text)));
         }
-        self.offer(from, to, session, &arms.iter().map(|arm| (&arm.name, Some(&arm.block))).collect::<Vec<_>>(), span)
+        let offered = |arm: &'a ast::Arm| Offered { label: &arm.name, variable: arm.variable.as_ref(), block: Some(&arm.block) };
+        self.offer(from, to, session, &arms.iter().map(offered).collect::<Vec<_>>(), span)
     }
 
     /// An outsider's choice. Every label that it may send needs an arm.
@@ -33,63 +46,76 @@ impl<'a> Walker<'_, 'a> {
         from: Here,
         to: Here,
         session: Option<&Name>,
-        arms: &[(&Name, Option<&'a ast::Block>)],
+        arms: &[Offered<'_, 'a>],
         span: Span,
     ) -> Option<()> {
         self.note_sharing(span);
         let head = Span { end: to.name.span.end, ..span };
         let (position, parties) = self.through(from, to, session, head)??;
-        let offered = self.labels_ahead(position, parties, &arms[0].0.text, head);
-        for (number, (label, _)) in arms.iter().enumerate() {
-            if let Some((earlier, _)) = arms[..number].iter().find(|(earlier, _)| earlier.text == label.text) {
-                return self.refuse(errors::repeated_label(label, earlier.span));
+        let offered = self.labels_ahead(position, parties, &arms[0].label.text, head);
+        let mut seen = HashMap::new();
+        for Offered { label, .. } in arms {
+            if let Some(earlier) = seen.insert(&label.text, label.span) {
+                return self.refuse(errors::repeated_label(label, earlier));
             }
         }
-        let known = |(label, _): &(&Name, _)| offered.iter().any(|(_, edge)| edge.name == label.text);
-        if let Some((_, missing)) = offered.iter().find(|(_, edge)| arms.iter().all(|(label, _)| label.text != edge.name))
-            && arms.iter().all(known)
-        {
+        if let Some((_, missing)) = offered.iter().find(|(_, edge)| !seen.contains_key(&edge.name)) {
             let message = format!("`{}` may choose `{}`, which has no branch here", from.name.text, missing.name);
             let error =
                 Diagnostic::error(Kind::Protocol, "missing-branch", head, message).label(missing.span, "the protocol's choice");
             self.report(error.help(format!("offer every label: add `{} => {{ … }}` to a `branch`", missing.name)));
         }
         let route = self.route(Some((position, parties)), &[], head);
-        let mut endings = Vec::new();
-        for (label, block) in arms {
-            endings.push(self.branch_from_here(|walker| {
-                let states: Vec<_> =
-                    offered.iter().filter(|(_, edge)| edge.name == label.text).map(|(state, _)| *state).collect();
-                if !states.is_empty() {
-                    walker
-                        .session_mut(position)
-                        .progress
-                        .tracks(&[parties.1])
-                        .into_iter()
-                        .for_each(|track| *track.1 = states.clone());
-                }
-                walker.advance(position, parties, Wanted::Label(&label.text), label.span);
-                walker.optional_block(*block, span)
-            }));
+        let (mut labels, mut endings) = (Vec::new(), Vec::new());
+        for arm in arms {
+            let states: Vec<_> =
+                offered.iter().filter(|(_, edge)| edge.name == arm.label.text).map(|(state, _)| *state).collect();
+            if states.is_empty() && !offered.is_empty() {
+                let message = format!("`{}` never chooses `{}` here", from.name.text, arm.label.text);
+                let warning = Diagnostic::warning(Kind::Protocol, "spare-branch", arm.label.span, message);
+                self.report(
+                    warning
+                        .label(offered[0].1.span, "the protocol's choice")
+                        .help("remove the branch, or add its label to the protocol"),
+                );
+                continue;
+            }
+            labels.push(arm.label.text.clone());
+            endings.push(self.branch_from_here(|walker| walker.arm(arm, to, (position, parties), &states, span)));
         }
-        let arms = arms.iter().map(|(label, _)| label.text.clone()).zip(self.rejoin(endings, head)).collect();
+        if endings.is_empty() {
+            self.session_mut(position).progress = Progress::Broken;
+            return None;
+        }
+        let arms = labels.into_iter().zip(self.rejoin(endings, head)).collect();
         self.push(span, StatementKind::Branch { from: from.id(), choice: Choice { at: to.id(), span: head }, route, arms });
         Some(())
     }
 
+    /// `states` are those of the receiver's local type that offer the arm's label.
+    fn arm(&mut self, arm: &Offered<'_, 'a>, to: Here, (position, parties): Through, states: &[StateId], span: Span) -> Block {
+        self.session_mut(position).progress.tracks(&[parties.1]).into_iter().for_each(|track| *track.1 = states.to_vec());
+        let edges = self.advance(position, parties, Wanted::Label(&arm.label.text), arm.label.span);
+        self.check_carries(&edges, arm.label, arm.variable.is_some());
+        let carried = arm.variable.map(|name| {
+            let mut types = edges.iter().filter_map(|edge| edge.payload.ty());
+            let ty = types.next().cloned().unwrap_or(Type::Error);
+            types.all(|other| self.data().unify(other, &ty, name.span));
+            let variable = self.set(to, name, &ty);
+            Statement { span: arm.label.span.to(name.span), kind: StatementKind::Carried { at: to.id(), ty, variable } }
+        });
+        let mut block = self.optional_block(arm.block, span);
+        block.statements.splice(..0, carried);
+        block
+    }
+
     /// The labels that the receiver's local type offers next, each with the state that offers it.
-    fn labels_ahead(
-        &mut self,
-        position: usize,
-        parties: (Party, Party),
-        first: &str,
-        span: Span,
-    ) -> Vec<(protocol::StateId, Edge)> {
+    fn labels_ahead(&mut self, position: usize, parties: (Party, Party), first: &str, span: Span) -> Vec<(StateId, Edge)> {
         let mut progress = self.state.sessions[position].progress.clone();
         let mut offered = Vec::new();
         for state in progress.tracks(&[parties.1]).into_iter().flat_map(|(_, states)| states.clone()) {
             match &self.graph().states[state] {
-                protocol::State::Step { from, to, edges } if (*from, *to) == parties && edges[0].payload == Payload::Label => {
+                protocol::State::Step { from, to, edges } if (*from, *to) == parties && edges[0].payload.is_label() => {
                     offered.extend(edges.iter().map(|edge| (state, edge.clone())));
                 }
                 _ => {

@@ -1,4 +1,4 @@
-//! Messages and selections.
+//! Messages, and the sessions through which they go.
 
 use super::Walker;
 use super::names::{Here, misused_extern};
@@ -6,12 +6,23 @@ use super::session::Progress;
 use crate::check::errors;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::protocol::{Edge, Party, Payload, Wanted};
-use crate::model::{Block, Delivery, ProcessKind, Route, StatementKind, Type};
+use crate::model::{Block, Delivery, Expr, ProcessKind, Route, StatementKind, Type};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
 
 /// A session by its position, and the parties between which a message goes.
 pub type Through = (usize, (Party, Party));
+
+/// Who sends a value to whom, and the types that protocols give it.
+pub struct Message<'n> {
+    pub from: Here<'n>,
+    pub receivers: Vec<(Here<'n>, Route)>,
+    pub expected: Vec<Type>,
+}
+
+pub fn receiver_twice(name: &Name) -> Diagnostic {
+    errors::process_twice(&name.text, name.span, "a message has each receiver once")
+}
 
 impl<'a> Walker<'_, 'a> {
     /// The session through which `from` talks to `to`, if any.
@@ -126,25 +137,9 @@ impl<'a> Walker<'_, 'a> {
         {
             return self.input(input, &source.name, target, deadline, span);
         }
-        let from = self.party_process(&source.name)?;
-        self.check_has_place(from, source.value.is_some(), "say what it sends: `{}.value`")?;
-        let mut receivers: Vec<(Here, Route)> = Vec::new();
-        let mut expected: Vec<Type> = Vec::new();
-        for target in targets {
-            let to = self.party_process(&target.name)?;
-            self.check_has_place(to, target.variable.is_some(), "say where it keeps the value: `{}.x`, or `_` to drop it")?;
-            if receivers.iter().any(|(earlier, _)| earlier.id() == to.id()) {
-                return self.refuse(errors::process_twice(&to.name.text, to.name.span, "a message has each receiver once"));
-            }
-            let through = self.through(from, to, session, span)?;
-            let edges = self.value_step(through, target, &mut expected, span);
-            receivers.push((to, self.route(through, &edges, span)));
-        }
+        let Message { from, receivers, expected } = self.message(source, targets, None, session, span)?;
         self.check_deadline(deadline, &receivers, span)?;
-
-        let value = source.value.as_ref().map(|value| self.expr(from, value, expected.first()));
-        let ty = expected.first().or(value.as_ref().map(|value| &value.ty)).cloned().unwrap_or(Type::Error);
-        expected.iter().skip(1).all(|other| self.data().unify(other, &ty, span));
+        let (value, ty) = self.sent_value(from, source, &expected, span);
         let mut to = Vec::new();
         for (here, route) in &receivers {
             let within = deadline.map(|deadline| self.expr(*here, &deadline.after, Some(&Type::Duration)));
@@ -159,18 +154,61 @@ impl<'a> Walker<'_, 'a> {
         Some(())
     }
 
+    /// Advances the sessions by a value, which `label` may carry.
+    pub(super) fn message<'n>(
+        &mut self,
+        source: &'n ast::Source,
+        targets: &'n [ast::Target],
+        label: Option<&Name>,
+        session: Option<&Name>,
+        span: Span,
+    ) -> Option<Message<'n>> {
+        let from = self.party_process(&source.name)?;
+        self.check_has_place(from, source.value.is_some(), "say what it sends: `{}.value`")?;
+        let mut message = Message { from, receivers: Vec::new(), expected: Vec::new() };
+        for target in targets {
+            let to = self.party_process(&target.name)?;
+            self.check_has_place(to, target.variable.is_some(), "say where it keeps the value: `{}.x`, or `_` to drop it")?;
+            if message.receivers.iter().any(|(earlier, _)| earlier.id() == to.id()) {
+                return self.refuse(receiver_twice(to.name));
+            }
+            let through = self.through(from, to, session, span)?;
+            let edges =
+                through.map_or(Vec::new(), |through| self.value_step(through, target, label, &mut message.expected, span));
+            label.into_iter().for_each(|label| self.check_carries(&edges, label, true));
+            message.receivers.push((to, self.route(through, &edges, span)));
+        }
+        Some(message)
+    }
+
+    /// The value that a process of this project sends, and the message's type.
+    pub(super) fn sent_value(&mut self, from: Here, source: &ast::Source, expected: &[Type], span: Span) -> (Option<Expr>, Type) {
+        let value = source.value.as_ref().map(|value| self.expr(from, value, expected.first()));
+        let ty = expected.first().or(value.as_ref().map(|value| &value.ty)).cloned().unwrap_or(Type::Error);
+        expected.iter().skip(1).all(|other| self.data().unify(other, &ty, span));
+        (value, ty)
+    }
+
     /// Advances the session by a value, and adds the types that the protocol gives it.
-    fn value_step(&mut self, through: Option<Through>, target: &ast::Target, expected: &mut Vec<Type>, span: Span) -> Vec<Edge> {
-        let Some((position, parties)) = through else { return Vec::new() };
+    fn value_step(
+        &mut self,
+        (position, parties): Through,
+        target: &ast::Target,
+        label: Option<&Name>,
+        expected: &mut Vec<Type>,
+        span: Span,
+    ) -> Vec<Edge> {
         if matches!(self.state.sessions[position].progress, Progress::Inferring(_)) {
             let ty = self.data().fresh(span);
             let name = target.variable.as_ref().map(|name| name.text.as_str()).filter(|name| *name != "_");
-            self.record(position, parties, name.unwrap_or("value"), Payload::Value(ty.clone()), span);
+            match label {
+                Some(label) => self.record(position, parties, &label.text, Payload::LabelWith(ty.clone()), span),
+                None => self.record(position, parties, name.unwrap_or("value"), Payload::Value(ty.clone()), span),
+            }
             expected.push(ty);
         }
-        let edges = self.advance(position, parties, Wanted::Value, span);
-        expected
-            .extend(edges.iter().filter_map(|edge| if let Payload::Value(ty) = &edge.payload { Some(ty.clone()) } else { None }));
+        let edges = self.advance(position, parties, label.map_or(Wanted::Value, |label| Wanted::Label(&label.text)), span);
+        expected.extend(edges.iter().filter_map(|edge| edge.payload.ty().cloned()));
         edges
     }
 
@@ -220,41 +258,5 @@ impl<'a> Walker<'_, 'a> {
         });
         let late = self.branch_from_here(|walker| walker.block(otherwise));
         self.rejoin(vec![in_time, late], span).pop()
-    }
-
-    pub(super) fn select(
-        &mut self,
-        from: &Name,
-        targets: &[Name],
-        label: &Name,
-        session: Option<&Name>,
-        span: Span,
-    ) -> Option<()> {
-        let from = self.party_process(from)?;
-        let mut to = Vec::new();
-        for target in targets {
-            let target = self.any_process(target)?;
-            if self.kind(from.id()) == ProcessKind::Extern {
-                self.offer(from, target, session, &[(label, None)], span)?;
-                continue;
-            }
-            if to.iter().any(|(earlier, _)| *earlier == target.id()) {
-                return self.refuse(errors::process_twice(
-                    &target.name.text,
-                    target.name.span,
-                    "a message has each receiver once",
-                ));
-            }
-            let through = self.through(from, target, session, span)?;
-            let edges = through.map_or(Vec::new(), |(position, parties)| {
-                self.record(position, parties, &label.text, Payload::Label, span);
-                self.advance(position, parties, Wanted::Label(&label.text), span)
-            });
-            to.push((target.id(), self.route(through, &edges, span)));
-        }
-        if !to.is_empty() {
-            self.push(span, StatementKind::Select { from: from.id(), label: label.text.clone(), to });
-        }
-        Some(())
     }
 }

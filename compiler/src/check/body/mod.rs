@@ -13,6 +13,7 @@ mod messages;
 mod names;
 mod process_arguments;
 mod processes;
+mod selections;
 mod servers;
 mod session;
 mod session_arguments;
@@ -130,6 +131,7 @@ impl<'a> Walker<'_, 'a> {
         match &statement.kind {
             Syntax::Send { from, to, session, deadline } => self.send(from, to, session.as_ref(), deadline.as_ref(), span),
             Syntax::Select { from, to, label, session } => self.select(from, to, label, session.as_ref(), span),
+            Syntax::SelectWith { from, to, label, session } => self.select_with(from, to, label, session.as_ref(), span),
             Syntax::Branch { from, to, session, arms } => self.branch(from, to, session.as_ref(), arms, span),
             Syntax::Correlate { place, value } => self.correlate(place, value, span),
             Syntax::Assign { place, ty, value } => self.assign(place, ty.as_ref(), value, span),

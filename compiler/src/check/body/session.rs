@@ -77,6 +77,15 @@ impl Walker<'_, '_> {
         Rc::make_mut(&mut self.state.sessions[position])
     }
 
+    /// The parties that an `extern` plays.
+    pub(super) fn outsiders(&self, position: usize) -> Vec<Party> {
+        let holders = self.state.sessions[position].holders.iter().enumerate();
+        holders
+            .filter(|(_, holder)| holder.is_some_and(|holder| self.kind(holder) == ProcessKind::Extern))
+            .map(|(party, _)| party)
+            .collect()
+    }
+
     /// The positions of the sessions that this text can name.
     pub(super) fn visible_sessions(&self) -> std::ops::Range<usize> {
         self.names.fence.as_ref().map_or(0, |fence| fence.sessions)..self.state.sessions.len()
@@ -121,11 +130,9 @@ impl Walker<'_, '_> {
 
     /// Points at the step that the protocol has next.
     pub(super) fn with_next_step(&self, error: Diagnostic, protocol: ProtocolId, state: StateId) -> Diagnostic {
-        match &self.checker.data.program.graph.states[state] {
-            protocol::State::Step { edges, .. } => {
-                error.label(edges[0].span, format!("`{}` comes next", self.show_step(protocol, state)))
-            }
-            _ => error,
+        match self.checker.data.program.graph.moves(state).first() {
+            Some(step) => error.label(step.edge.span, format!("`{}` comes next", self.show_step(protocol, state))),
+            None => error,
         }
     }
 

@@ -6,7 +6,7 @@ use super::Walker;
 use super::names::Here;
 use super::session::Progress;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{Edge, Graph, Party, Payload, State, StateId, Wanted};
+use crate::model::protocol::{Edge, Graph, Move, Party, StateId};
 use crate::model::{Expr, ProtocolId};
 use crate::source::Span;
 use crate::syntax::ast::Name;
@@ -33,12 +33,13 @@ impl Walker<'_, '_> {
         if let Progress::Inferring(open) = progress {
             progress = Progress::Inferring(self.splice(open, start, &parties));
         }
+        let outsiders = self.outsiders(position);
         for (own, states) in progress.tracks(&parties) {
             let steps = match own.and_then(|own| parties.iter().position(|party| *party == own)) {
                 Some(party) => self.local_type(protocol, &[start], party, name.span)?,
                 None => start,
             };
-            match perform(self.graph(), steps, states, &parties, own.is_some()) {
+            match perform(self.graph(), steps, states, &parties, |party| outsiders.contains(&party)) {
                 Ok(remains) => *states = remains,
                 Err((step, found)) => {
                     let swap = self.swap(position, protocol, members, &parties);
@@ -99,9 +100,14 @@ impl Walker<'_, '_> {
         let originals = self.graph().reachable(&[start]);
         let copies: HashMap<StateId, StateId> = originals.iter().map(|state| (*state, self.open_after(&[]))).collect();
         for original in originals {
-            if let State::Step { from, to, edges } = self.graph().states[original].clone() {
-                let edges = edges.into_iter().map(|edge| Edge { next: copies[&edge.next], ..edge }).collect();
-                self.graph().states[copies[&original]] = State::Step { from: parties[from], to: parties[to], edges };
+            let copy = |Move { from, to, edge }| Move {
+                from: parties[from],
+                to: parties[to],
+                edge: Edge { next: copies[&edge.next], ..edge },
+            };
+            let moves = self.graph().moves(original);
+            if !moves.is_empty() {
+                self.graph().states[copies[&original]] = self.graph().state_of(moves.into_iter().map(copy));
             }
         }
         self.graph().extend(open, copies[&start]);
@@ -115,7 +121,7 @@ fn perform(
     steps: StateId,
     states: &[StateId],
     parties: &[Party],
-    every_label: bool,
+    is_outsider: impl Fn(Party) -> bool,
 ) -> Result<Vec<StateId>, (StateId, StateId)> {
     let mut met: HashMap<StateId, Vec<StateId>> = HashMap::new();
     let mut waiting: Vec<(StateId, StateId)> = states.iter().map(|state| (steps, *state)).collect();
@@ -125,17 +131,15 @@ fn perform(
             continue;
         }
         earlier.push(state);
-        let State::Step { from, to, edges } = graph.states[step].clone() else { continue };
-        if earlier.len() > MOST_MEETINGS || every_label && graph.successors(state).len() > edges.len() {
+        let (moves, allowed) = (graph.moves(step), graph.moves(state));
+        // An outsider may send any label that the session allows, and none that only the callee knows.
+        let is_offer = moves.first().is_some_and(|first| first.edge.payload.is_label() && is_outsider(parties[first.from]));
+        let is_in = |step: &Move, moves: &[Move]| moves.iter().any(|other| other.edge.name == step.edge.name);
+        if earlier.len() > MOST_MEETINGS || is_offer && (allowed.is_empty() || !allowed.iter().all(|step| is_in(step, &moves))) {
             return Err((step, state));
         }
-        for edge in edges {
-            let wanted = match edge.payload {
-                Payload::Label => Wanted::Label(&edge.name),
-                Payload::Value(_) => Wanted::Value,
-                Payload::Party(..) => Wanted::Party,
-            };
-            let taken = graph.take(state, parties[from], parties[to], wanted).map_err(|found| (step, found))?;
+        for Move { from, to, edge } in moves.into_iter().filter(|step| !is_offer || is_in(step, &allowed)) {
+            let taken = graph.take(state, parties[from], parties[to], edge.wanted()).map_err(|found| (step, found))?;
             if !taken.edges.iter().all(|other| edge.matches(other, true)) {
                 return Err((step, state));
             }

@@ -278,12 +278,8 @@ impl Walker<'_, '_> {
     pub(super) fn check_open_to_outsiders(&mut self, protocol: ProtocolId, span: Span) {
         let Protocol { start, parties, .. } = self.checker.data.program.protocols[protocol].clone();
         self.local_types(protocol, &[start], &(0..parties.len()).collect::<Vec<_>>(), span);
-        for state in self.graph().reachable(&[start]) {
-            if let crate::model::protocol::State::Step { edges, .. } = self.graph().states[state].clone()
-                && let crate::model::protocol::Payload::Value(ty) = &edges[0].payload
-            {
-                self.data().check_json(ty, edges[0].span);
-            }
+        for step in self.graph().all_moves(start).collect::<Vec<_>>() {
+            step.edge.payload.ty().into_iter().for_each(|ty| self.data().check_json(ty, step.edge.span));
         }
     }
 

@@ -30,7 +30,12 @@ impl Writer<'_> {
         let at = self.at(node.span);
         match &node.action {
             Action::Assign { variable, value } => self.set(*variable, value),
-            Action::Send { value, to } => self.send(value, to, &at),
+            Action::Send { value, to } => self.send(value, None, to, &at),
+            Action::SelectWith { to, label, value } => self.send(value, Some(label), to, &at),
+            Action::Carried { ty, variable } => {
+                let ty = self.rust(ty);
+                self.assign(*variable, None, quote!(process.carried::<#ty>(#at)?))
+            }
             Action::Receive { variable, .. } | Action::Input { variable, .. } => {
                 let value = self.attempt(node);
                 self.assign(*variable, None, value)
@@ -124,7 +129,7 @@ impl Writer<'_> {
         Expr { span, ty: self.type_of(variable).clone(), kind: ExprKind::Variable(variable) }
     }
 
-    fn send(&mut self, value: &Expr, to: &[Port], at: &str) -> TokenStream {
+    fn send(&mut self, value: &Expr, label: Option<&str>, to: &[Port], at: &str) -> TokenStream {
         let several = to.len() > 1 && !matches!(value.kind, ExprKind::Variable(_) | ExprKind::Literal(_));
         let message = self.single(value, Lend);
         let (message, first) = match several.then(|| self.temporary("message")) {
@@ -133,9 +138,10 @@ impl Writer<'_> {
         };
         let sends = to.iter().map(|Port { via, operation }| {
             let (port, operation) = (self.single(via, Lend), operation.as_deref().unwrap_or_default());
-            match is_list(via) {
-                true => quote!(process.send_all(#port, #message, #at).await?;),
-                false => quote!(process.send(#port, #operation, #message, #at).await?;),
+            match label {
+                Some(label) => quote!(process.select_with(#port, #label, #message, #at).await?;),
+                None if is_list(via) => quote!(process.send_all(#port, #message, #at).await?;),
+                None => quote!(process.send(#port, #operation, #message, #at).await?;),
             }
         });
         let sends: TokenStream = sends.collect();

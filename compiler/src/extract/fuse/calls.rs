@@ -67,14 +67,14 @@ impl<'a> Fuser<'a> {
     fn fillings(&mut self, sites: &[Site]) -> Result<Vec<Arm>, Fault> {
         let listed: Vec<Name> = sites.iter().map(|site| site.caller.clone()).collect();
         let mut fillings: Vec<Arm> = Vec::new();
-        for Arm { name, block } in sites.iter().flat_map(|site| site.fillings) {
+        for Arm { name, block, .. } in sites.iter().flat_map(|site| site.fillings) {
             if fillings.iter().all(|done| done.name.text != name.text) {
                 let share = |(own, site): (usize, &Site)| {
                     let filling = site.fillings.iter().find(|arm| arm.name.text == name.text);
                     Endpoint::new(filling.map_or(empty_block(site.span), |arm| arm.block.clone()), &listed, own, 0, self.catalog)
                 };
                 let endpoints = sites.iter().enumerate().map(share).collect::<Result<_, _>>()?;
-                fillings.push(Arm { name: name.clone(), block: self.explore(endpoints, block.span, true)? });
+                fillings.push(Arm { name: name.clone(), variable: None, block: self.explore(endpoints, block.span, true)? });
             }
         }
         Ok(fillings)

@@ -85,7 +85,7 @@ impl<'a> View<'a> {
                 to.retain(|target| self.is_me(&target.name));
             }
             S::Select { from, label, session, .. } if !self.is_me(from) && self.insiders.contains(&from.text) => {
-                let arms = vec![Arm { name: label.clone(), block: empty_block(statement.span) }];
+                let arms = vec![Arm { name: label.clone(), variable: None, block: empty_block(statement.span) }];
                 statement.kind = S::Branch { from: from.clone(), to: self.process.clone(), session: session.clone(), arms };
                 form = Form::Choose;
             }

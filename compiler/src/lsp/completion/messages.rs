@@ -6,7 +6,7 @@ use super::Completer;
 use crate::check::data::show_type;
 use crate::lsp::analysis::sessions_at;
 use crate::model::SessionPoint;
-use crate::model::protocol::{Edge, Graph, Party, Payload, State, StateId, Wanted};
+use crate::model::protocol::{Edge, Graph, Party, Payload, State, StateId};
 use crate::source::Span;
 
 /// How far a message is looked for behind the steps of other parties.
@@ -39,11 +39,14 @@ impl Completer<'_> {
             ([sender, "->", receiver, "["], Payload::Label) if (sender, receiver) == (from, to) => (name.into(), None),
             ([sender, "->"], Payload::Label) if sender == from && !self.is_extern(from) => (format!("{to}[{name}]"), None),
             ([sender, "->"], Payload::Value(_)) if sender == from && self.is_extern(from) => (target, None),
+            ([sender, ".", .., "->"], Payload::LabelWith(_)) if sender == from => (format!("{target}[{name}]"), None),
+            ([sender, ".", .., "["], Payload::LabelWith(_)) if sender == from && self.cursor.before.contains(&"->") => {
+                (name.into(), None)
+            }
             ([sender, ".", .., "->"], Payload::Value(_)) if sender == from => (target, None),
             _ => return None,
         };
-        let carried =
-            if let Payload::Value(ty) = &edge.payload { format!("({})", show_type(program, ty)) } else { String::new() };
+        let carried = edge.payload.ty().map_or(String::new(), |ty| format!("({})", show_type(program, ty)));
         let snippet = snippet.filter(|_| self.asked.client.snippets);
         Some(CompletionItem {
             kind: Some(CompletionItemKind::EVENT),
@@ -68,6 +71,10 @@ impl Completer<'_> {
         match edge.payload {
             Payload::Label if self.is_extern(from) => (format!("branch {from} -> {to} {{ {name} => {{}} }}"), None),
             Payload::Label => (format!("{from} -> {to}[{name}];"), None),
+            Payload::LabelWith(_) if self.is_extern(from) => {
+                (format!("branch {from} -> {to} {{ {name}({name}) => {{}} }}"), None)
+            }
+            Payload::LabelWith(_) => around(format!("{from}."), format!(" -> {target}[{name}];")),
             Payload::Value(_) if self.is_extern(from) => (format!("{from} -> {target};"), None),
             Payload::Value(_) => around(format!("{from}."), format!(" -> {target};")),
             Payload::Party(..) => around(format!("{from} delegates "), format!(" to {to} in {session};")),
@@ -100,10 +107,5 @@ fn allowed<'a>(graph: &mut Graph, point: &'a SessionPoint) -> Vec<Message<'a>> {
 }
 
 fn can_take(graph: &mut Graph, start: StateId, (from, to): (Party, Party), edge: &Edge) -> bool {
-    let wanted = match edge.payload {
-        Payload::Label => Wanted::Label(&edge.name),
-        Payload::Value(_) => Wanted::Value,
-        Payload::Party(..) => Wanted::Party,
-    };
-    graph.take(start, from, to, wanted).is_ok_and(|taken| taken.edges.iter().any(|next| next.matches(edge, true)))
+    graph.take(start, from, to, edge.wanted()).is_ok_and(|taken| taken.edges.iter().any(|next| next.matches(edge, true)))
 }

@@ -8,8 +8,27 @@ use super::{Edge, Graph, Party, Payload, State, StateId};
 #[derive(Clone, Copy, Debug)]
 pub enum Wanted<'a> {
     Value,
+    /// With a value or without.
     Label(&'a str),
     Party,
+}
+
+impl Edge {
+    pub(crate) fn wanted(&self) -> Wanted<'_> {
+        match self.payload {
+            Payload::Label | Payload::LabelWith(_) => Wanted::Label(&self.name),
+            Payload::Value(_) => Wanted::Value,
+            Payload::Party(..) => Wanted::Party,
+        }
+    }
+
+    pub(crate) fn fits(&self, wanted: Wanted) -> bool {
+        match (wanted, self.wanted()) {
+            (Wanted::Value, Wanted::Value) | (Wanted::Party, Wanted::Party) => true,
+            (Wanted::Label(label), Wanted::Label(own)) => label == own,
+            _ => false,
+        }
+    }
 }
 
 pub struct Taken {
@@ -36,28 +55,23 @@ impl Graph {
     }
 
     fn remove(&mut self, state: StateId, search: &mut Search) -> Result<StateId, StateId> {
-        let State::Step { from, to, edges } = &self.states[state] else { return Err(state) };
-        let (from, to) = (*from, *to);
-        if [from, to].iter().any(|party| [search.from, search.to].contains(party)) {
-            let fits = |edge: &&Edge| match (search.wanted, &edge.payload) {
-                (Wanted::Value, Payload::Value(_)) | (Wanted::Party, Payload::Party(..)) => true,
-                (Wanted::Label(label), Payload::Label) => label == edge.name,
-                _ => false,
-            };
-            let edge = edges.iter().find(fits).filter(|_| (from, to) == (search.from, search.to)).ok_or(state)?;
-            search.edges.push(edge.clone());
-            return Ok(edge.next);
+        let (mut moves, parties) = (self.moves(state), [search.from, search.to]);
+        if moves.is_empty() || moves.iter().any(|step| parties.contains(&step.from) || parties.contains(&step.to)) {
+            let step = moves.into_iter().find(|step| [step.from, step.to] == parties && step.edge.fits(search.wanted));
+            let edge = step.ok_or(state)?.edge;
+            let next = edge.next;
+            search.edges.push(edge);
+            return Ok(next);
         }
         if let Some(copy) = search.copies.get(&state) {
             return Ok(*copy);
         }
-        let mut edges = edges.clone();
         let copy = self.add(State::End);
         search.copies.insert(state, copy);
-        for edge in &mut edges {
-            edge.next = self.remove(edge.next, search)?;
+        for step in &mut moves {
+            step.edge.next = self.remove(step.edge.next, search)?;
         }
-        self.states[copy] = State::Step { from, to, edges };
+        self.states[copy] = self.state_of(moves);
         Ok(copy)
     }
 }

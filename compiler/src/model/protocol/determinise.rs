@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Edge, Graph, Party, Payload, State, StateId};
+use super::{Graph, Move, Party, Payload, State, StateId};
 
 /// Two states that can both come next, with no label to tell them apart.
 #[derive(Clone, Copy, Debug)]
@@ -11,31 +11,48 @@ pub struct Conflict(pub StateId, pub StateId);
 /// Bounds the construction, which can be exponential.
 const MOST_STATES: usize = 200_000;
 
+/// Which steps are kept.
+#[derive(Clone, Copy)]
+enum Kept<'k> {
+    All,
+    Of(Party),
+    /// All but those between two of these parties.
+    Beside(&'k [Party]),
+}
+
+/// Each message, with all that can follow it.
+type Groups = Vec<(Move, Vec<StateId>)>;
+
 impl Graph {
     /// The local type of `party`: the steps that involve it, with the branches of others' choices merged.
     pub fn project(&mut self, starts: &[StateId], party: Party) -> Result<StateId, Conflict> {
-        self.determinise(starts, Some(party))
+        self.determinise(starts, Kept::Of(party))
     }
 
     /// The least protocol that allows every path from `starts`.
     pub fn least(&mut self, starts: &[StateId]) -> Result<StateId, Conflict> {
-        self.determinise(starts, None)
+        self.determinise(starts, Kept::All)
     }
 
-    fn determinise(&mut self, starts: &[StateId], party: Option<Party>) -> Result<StateId, Conflict> {
+    /// What is left without the steps among `parties`.
+    pub(crate) fn beside(&mut self, starts: &[StateId], parties: &[Party]) -> Result<StateId, Conflict> {
+        self.determinise(starts, Kept::Beside(parties))
+    }
+
+    fn determinise(&mut self, starts: &[StateId], kept: Kept) -> Result<StateId, Conflict> {
         let mut made = HashMap::new();
         let mut waiting = Vec::new();
-        let start = self.state_for(starts, party, &mut made, &mut waiting);
+        let start = self.state_for(starts, kept, &mut made, &mut waiting);
         while let Some((state, heads)) = waiting.pop() {
             if made.len() > MOST_STATES {
                 return Err(Conflict(heads[0], heads[heads.len() - 1]));
             }
-            let (from, to, groups) = self.merge_steps(&heads, party)?;
-            let edges = groups
-                .into_iter()
-                .map(|(edge, next)| Edge { next: self.state_for(&next, party, &mut made, &mut waiting), ..edge })
-                .collect();
-            self.states[state] = State::Step { from, to, edges };
+            let mut moves = Vec::new();
+            for (mut step, next) in self.merge_steps(&heads, kept)? {
+                step.edge.next = self.state_for(&next, kept, &mut made, &mut waiting);
+                moves.push(step);
+            }
+            self.states[state] = self.state_of(moves);
         }
         Ok(start)
     }
@@ -43,11 +60,11 @@ impl Graph {
     fn state_for(
         &mut self,
         starts: &[StateId],
-        party: Option<Party>,
+        kept: Kept,
         made: &mut HashMap<Vec<StateId>, StateId>,
         waiting: &mut Vec<(StateId, Vec<StateId>)>,
     ) -> StateId {
-        let heads = self.heads(starts, party);
+        let heads = self.first_kept(starts, kept);
         if heads.iter().all(|head| *head == Graph::END) {
             return Graph::END;
         }
@@ -60,52 +77,60 @@ impl Graph {
 
     /// The first steps from `starts` that involve `party`, or any party, and the end if it can come first.
     pub fn heads(&self, starts: &[StateId], party: Option<Party>) -> Vec<StateId> {
+        self.first_kept(starts, party.map_or(Kept::All, Kept::Of))
+    }
+
+    fn first_kept(&self, starts: &[StateId], kept: Kept) -> Vec<StateId> {
         let (mut seen, mut waiting, mut heads) = (HashSet::new(), starts.to_vec(), Vec::new());
         while let Some(state) = waiting.pop() {
-            if !seen.insert(state) {
-                continue;
-            }
-            match self.states[state] {
-                State::End => heads.push(state),
-                State::Step { from, to, .. } if party.is_none_or(|party| party == from || party == to) => heads.push(state),
-                _ => waiting.extend(self.successors(state)),
-            }
+            let is_head = match (&self.states[state], kept) {
+                _ if !seen.insert(state) => continue,
+                (State::Any(_), _) => false,
+                (State::End, _) | (_, Kept::All) => true,
+                (State::Step { from, to, .. }, Kept::Of(party)) => [*from, *to].contains(&party),
+                (State::Step { from, to, .. }, Kept::Beside(parties)) => !(parties.contains(from) && parties.contains(to)),
+                (State::Choice { from, .. }, Kept::Of(party)) => *from == party,
+                (State::Choice { from, .. }, Kept::Beside(parties)) => !parties.contains(from),
+            };
+            if is_head { heads.push(state) } else { waiting.extend(self.successors(state)) }
         }
         heads.sort();
         heads
     }
 
-    /// The one step that all `heads` make, with what follows each of its edges.
-    fn merge_steps(&self, heads: &[StateId], party: Option<Party>) -> Result<(Party, Party, Groups), Conflict> {
+    /// The one step that all `heads` make. Labels of one sender add up to a choice, unless it is the sender that must tell
+    /// which of the heads it is at.
+    fn merge_steps(&self, heads: &[StateId], kept: Kept) -> Result<Groups, Conflict> {
         let first = heads[heads.len() - 1];
-        let State::Step { from, to, edges: first_edges } = &self.states[first] else { return Err(Conflict(first, first)) };
+        let (first_moves, declared) = (self.moves(first), !matches!(kept, Kept::All));
+        let Some(from) = first_moves.first().map(|step| step.from) else { return Err(Conflict(first, first)) };
         let mut groups: Groups = Vec::new();
         for &head in heads {
-            let conflict = Conflict(head, first);
-            let State::Step { from: sender, to: receiver, edges } = &self.states[head] else { return Err(conflict) };
-            let shared = |edge: &Edge| first_edges.iter().any(|other| self.one_message(edge, other, party.is_some()));
-            let identical = edges.len() == first_edges.len() && edges.iter().all(shared);
-            let labels = edges.iter().chain(first_edges).all(|edge| edge.payload == Payload::Label);
-            if (sender, receiver) != (from, to) || !(identical || labels && party != Some(*from)) {
-                return Err(conflict);
+            let moves = self.moves(head);
+            let shared = |step: &Move| first_moves.iter().any(|other| one_message(step, other, declared));
+            let identical = moves.len() == first_moves.len() && moves.iter().all(shared);
+            let labels = moves.iter().chain(&first_moves).all(|step| step.from == from && step.edge.payload.is_label());
+            if moves.is_empty() || !(identical || labels && !matches!(kept, Kept::Of(party) if party == from)) {
+                return Err(Conflict(head, first));
             }
-            for edge in edges {
-                match groups.iter_mut().find(|(other, _)| self.one_message(edge, other, party.is_some())) {
-                    Some((_, next)) => next.push(edge.next),
-                    None => groups.push((edge.clone(), vec![edge.next])),
+            for step in moves {
+                let same_label = |other: &Move| labels && other.to == step.to && other.edge.name == step.edge.name;
+                match groups.iter_mut().find(|(other, _)| one_message(&step, other, declared) || same_label(other)) {
+                    Some((other, next)) if one_message(&step, other, declared) => next.push(step.edge.next),
+                    Some(_) => return Err(Conflict(head, heads[0])),
+                    None => groups.push((step.clone(), vec![step.edge.next])),
                 }
             }
         }
-        Ok((*from, *to, groups))
-    }
-
-    /// Inference names each delegated rest anew, so there it is enough that the same party moves.
-    fn one_message(&self, edge: &Edge, other: &Edge, declared: bool) -> bool {
-        match (&edge.payload, &other.payload) {
-            (Payload::Party(_, party), Payload::Party(_, other_party)) if !declared => party == other_party,
-            _ => edge.matches(other, declared),
-        }
+        Ok(groups)
     }
 }
 
-type Groups = Vec<(Edge, Vec<StateId>)>;
+/// Inference names each delegated rest anew, so there it is enough that the same party moves.
+fn one_message(step: &Move, other: &Move, declared: bool) -> bool {
+    (step.from, step.to) == (other.from, other.to)
+        && match (&step.edge.payload, &other.edge.payload) {
+            (Payload::Party(_, party), Payload::Party(_, other_party)) if !declared => party == other_party,
+            _ => step.edge.matches(&other.edge, declared),
+        }
+}

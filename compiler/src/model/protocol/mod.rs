@@ -11,6 +11,8 @@ pub use print::Printer;
 
 use std::collections::{BTreeSet, HashSet};
 
+use indexmap::IndexMap;
+
 use super::ids::id;
 use super::{ProtocolId, Type};
 use crate::source::Span;
@@ -31,6 +33,19 @@ pub enum State {
     },
     /// Any of these may follow. It occurs only while a protocol is being built or inferred.
     Any(Vec<StateId>),
+    /// `from` takes one of these `Step`s, which are its labels for different receivers.
+    Choice {
+        from: Party,
+        steps: Vec<StateId>,
+    },
+}
+
+/// One message that a state allows.
+#[derive(Clone, Debug)]
+pub(crate) struct Move {
+    pub from: Party,
+    pub to: Party,
+    pub edge: Edge,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -48,6 +63,22 @@ pub enum Payload {
     Value(Type),
     /// A delegated party: `Rest@Party`.
     Party(ProtocolId, Party),
+    /// A label that carries a value.
+    LabelWith(Type),
+}
+
+impl Payload {
+    pub(crate) fn is_label(&self) -> bool {
+        matches!(self, Payload::Label | Payload::LabelWith(_))
+    }
+
+    /// The type of the value that it carries.
+    pub(crate) fn ty(&self) -> Option<&Type> {
+        match self {
+            Payload::Value(ty) | Payload::LabelWith(ty) => Some(ty),
+            Payload::Label | Payload::Party(..) => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -80,8 +111,37 @@ impl Graph {
         match &self.states[state] {
             State::End => Vec::new(),
             State::Step { edges, .. } => edges.iter().map(|edge| edge.next).collect(),
-            State::Any(successors) => successors.clone(),
+            State::Any(successors) | State::Choice { steps: successors, .. } => successors.clone(),
         }
+    }
+
+    /// The messages of a step or a choice. All have one sender.
+    pub(crate) fn moves(&self, state: StateId) -> Vec<Move> {
+        match &self.states[state] {
+            State::Step { from, to, edges } => {
+                edges.iter().map(|edge| Move { from: *from, to: *to, edge: edge.clone() }).collect()
+            }
+            State::Choice { steps, .. } => steps.iter().flat_map(|step| self.moves(*step)).collect(),
+            State::End | State::Any(_) => Vec::new(),
+        }
+    }
+
+    /// Every message that can come at `start` or later.
+    pub(crate) fn all_moves(&self, start: StateId) -> impl Iterator<Item = Move> {
+        let steps = self.reachable(&[start]).into_iter().filter(|state| matches!(self.states[*state], State::Step { .. }));
+        steps.flat_map(|step| self.moves(step))
+    }
+
+    /// The state that allows just these messages of one sender.
+    pub(crate) fn state_of(&mut self, moves: impl IntoIterator<Item = Move>) -> State {
+        let mut by_pair: IndexMap<(Party, Party), Vec<Edge>> = IndexMap::new();
+        moves.into_iter().for_each(|Move { from, to, edge }| by_pair.entry((from, to)).or_default().push(edge));
+        let Some((&(from, _), _)) = by_pair.first() else { return State::End };
+        let mut steps: Vec<State> = by_pair.into_iter().map(|((from, to), edges)| State::Step { from, to, edges }).collect();
+        if steps.len() == 1 {
+            return steps.remove(0);
+        }
+        State::Choice { from, steps: steps.into_iter().map(|step| self.add(step)).collect() }
     }
 
     /// Every state that `starts` lead to, and they themselves.

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Edge, Graph, Payload, State, StateId};
+use super::{Edge, Graph, Move, Payload, State, StateId};
 use crate::model::{Program, Type};
 
 /// Prints states of a protocol with these parties.
@@ -13,23 +13,28 @@ pub struct Printer<'a> {
 }
 
 impl Printer<'_> {
-    /// The next step, in one line: `A -> B: title(String)` or `A -> B[yes | no]`.
+    /// The next step, in one line: `A -> B: title(String)`, `A -> B[yes | no]` or `A -> B[yes] or A -> C[no]`.
     pub fn step(&self, state: StateId) -> String {
-        let State::Step { from, to, edges } = &self.program.graph.states[state] else { return "the end".into() };
-        let message = match edges.as_slice() {
-            [edge] if edge.payload != Payload::Label => self.message(edge),
-            _ => format!("[{}]", edges.iter().map(|edge| edge.name.as_str()).collect::<Vec<_>>().join(" | ")),
-        };
-        format!("{} -> {}{message}", self.parties[*from], self.parties[*to])
+        match &self.program.graph.states[state] {
+            State::Step { from, to, edges } => format!("{} -> {}{}", self.parties[*from], self.parties[*to], self.message(edges)),
+            State::Choice { steps, .. } => steps.iter().map(|step| self.step(*step)).collect::<Vec<_>>().join(" or "),
+            State::End | State::Any(_) => "the end".into(),
+        }
     }
 
-    fn message(&self, edge: &Edge) -> String {
+    fn message(&self, edges: &[Edge]) -> String {
+        let all = edges.iter().map(|edge| self.edge(edge)).collect::<Vec<_>>().join(" | ");
+        if edges[0].payload.is_label() { format!("[{all}]") } else { format!(": {all}") }
+    }
+
+    /// Its name, with what it carries.
+    pub(crate) fn edge(&self, edge: &Edge) -> String {
         match &edge.payload {
-            Payload::Label => format!("[{}]", edge.name),
-            Payload::Value(ty) => format!(": {}({})", edge.name, (self.show_type)(ty)),
+            Payload::Label => edge.name.clone(),
+            Payload::Value(ty) | Payload::LabelWith(ty) => format!("{}({})", edge.name, (self.show_type)(ty)),
             Payload::Party(rest, party) => {
                 let rest = &self.program.protocols[*rest];
-                format!(": {}({}@{})", edge.name, rest.name, rest.parties[*party])
+                format!("{}({}@{})", edge.name, rest.name, rest.parties[*party])
             }
         }
     }
@@ -62,23 +67,27 @@ impl Printer<'_> {
         let include = |next: StateId| {
             names.get(&next).filter(|_| next != Graph::END).map(|name| format!("{name}({});\n", self.parties.join(", ")))
         };
-        while let State::Step { from, to, edges } = &self.program.graph.states[state] {
-            let (from, to) = (&self.parties[*from], &self.parties[*to]);
-            if let [edge] = edges.as_slice() {
-                *text += &format!("{indent}{from} -> {to}{};\n", self.message(edge));
-                state = edge.next;
+        loop {
+            let moves = self.program.graph.moves(state);
+            let Some(first) = moves.first() else { return };
+            if moves.len() == 1 {
+                *text += &format!("{indent}{};\n", self.step(state));
+                state = first.edge.next;
                 match include(state) {
                     Some(line) => return *text += &format!("{indent}{line}"),
                     None => continue,
                 }
             }
-            *text += &format!("{indent}choice {from} -> {to} {{\n");
-            for edge in edges {
+            let is_open = moves.iter().any(|step| step.to != first.to);
+            let receiver = if is_open { String::new() } else { format!(" -> {}", self.parties[first.to]) };
+            *text += &format!("{indent}choice {}{receiver} {{\n", self.parties[first.from]);
+            for Move { to, edge, .. } in &moves {
+                let head = if is_open { format!("{}[{}]", self.parties[*to], self.edge(edge)) } else { self.edge(edge) };
                 if edge.next == Graph::END {
-                    *text += &format!("{indent}    {} => {{}}\n", edge.name);
+                    *text += &format!("{indent}    {head} => {{}}\n");
                     continue;
                 }
-                *text += &format!("{indent}    {} => {{\n", edge.name);
+                *text += &format!("{indent}    {head} => {{\n");
                 match include(edge.next) {
                     Some(line) => *text += &format!("{indent}        {line}"),
                     None => self.steps(edge.next, depth + 2, names, text),

@@ -183,6 +183,8 @@ impl<'p> Lower<'_, 'p> {
             StatementKind::Select { from, label, to } => {
                 to.iter().for_each(|(to, route)| self.select(statement, *from, *to, route, label))
             }
+            StatementKind::SelectWith { from, label, value, to } => self.select_with(statement, *from, label, value, to),
+            StatementKind::Carried { at, ty, variable } => self.act(*at, Action::Carried { ty: ty.clone(), variable: *variable }),
             StatementKind::Assign { at, variable, value } => {
                 self.act(*at, Action::Assign { variable: *variable, value: value.clone() })
             }
@@ -270,6 +272,19 @@ impl<'p> Lower<'_, 'p> {
         if all.last().is_some_and(|(last, _)| *last == to) {
             self.tell(self.projector.decisions.echoes.get(&id).cloned().unwrap_or_default(), label);
         }
+    }
+
+    fn select_with(&mut self, statement: &Statement, from: ProcessId, label: &str, value: &Expr, to: &[Delivery]) {
+        let (id, unnamed) = (StatementId::of(statement), |port: Port| Port { operation: None, ..port });
+        let (outgoing, incoming): (Vec<_>, Vec<_>) = to.iter().map(|to| self.ports(from, to.process, &to.route)).unzip();
+        let outgoing = outgoing.into_iter().flatten().map(unnamed).collect();
+        self.act(from, Action::SelectWith { to: outgoing, label: label.to_string(), value: value.clone() });
+        for (to, port) in to.iter().zip(incoming).filter_map(|(to, port)| Some((to, port?))) {
+            let offer = Action::Offer { from: unnamed(port), labels: vec![label.to_string()] };
+            self.add(Act { selection: Some(id), ..Act::new(to.process, offer) });
+            self.act(to.process, Action::Carried { ty: value.ty.clone(), variable: to.variable });
+        }
+        self.tell(self.projector.decisions.echoes.get(&id).cloned().unwrap_or_default(), label);
     }
 
     fn selection(&mut self, (from, to): (ProcessId, ProcessId), label: &str) -> Vec<Act> {

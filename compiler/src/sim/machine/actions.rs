@@ -20,7 +20,9 @@ pub(super) fn expressions(action: &Action) -> Vec<&Expr> {
         | Action::Hold { peer: only, .. }
         | Action::Correlate { value: only, .. } => vec![only],
         Action::Iterate { over, .. } => iterated(over).iter().collect(),
-        Action::Send { value, to } => std::iter::once(value).chain(to.iter().map(|port| &port.via)).collect(),
+        Action::Send { value, to } | Action::SelectWith { value, to, .. } => {
+            std::iter::once(value).chain(to.iter().map(|port| &port.via)).collect()
+        }
         Action::Receive { from, within, .. } => std::iter::once(&from.via).chain(within).collect(),
         Action::Select { to: port, .. }
         | Action::Offer { from: port, .. }
@@ -39,6 +41,7 @@ pub(super) fn expressions(action: &Action) -> Vec<&Expr> {
         Action::TryReceive { frame, within, .. } => std::iter::once(frame).chain(within).collect(),
         Action::Input { within, .. } => within.iter().collect(),
         Action::Either
+        | Action::Carried { .. }
         | Action::Next { .. }
         | Action::Idle
         | Action::Place { .. }
@@ -61,6 +64,12 @@ impl<'p> Machine<'p> {
             }
             Action::Receive { ty, variable, .. } => return self.receive(process, node, operands, ty, *variable),
             Action::Select { label, .. } => process.post(&operands[0], Body::Label(label), span),
+            Action::SelectWith { label, value, .. } => {
+                for port in &operands[1..] {
+                    process.post(port, Body::LabelWith(label, operands[0].clone(), &value.ty), span);
+                }
+            }
+            Action::Carried { ty, variable } => return self.carried(process, span, ty, *variable),
             Action::Offer { labels, .. } => return self.offer(process, span, &operands[0], labels),
 
             Action::If { .. } => return Ok(Flow::Next(usize::from(!operands[0].bool()))),

@@ -49,6 +49,7 @@ pub(super) struct Message<'p> {
 pub(super) enum Body<'p> {
     Value(Value, &'p Type),
     Label(&'p str),
+    LabelWith(&'p str, Value, &'p Type),
     Lines(Vec<Value>),
     /// The session of an `Expose`.
     Invitation(usize),
@@ -60,6 +61,7 @@ impl Body<'_> {
             Body::Value(value, _) if value.holds_addresses() => Content::Addresses,
             Body::Value(value, ty) => Content::Value(to_json(program, value, ty)),
             Body::Label(label) => Content::Label((*label).to_owned()),
+            Body::LabelWith(label, value, ty) => Content::Label(format!("{label}({})", to_json(program, value, ty))),
             Body::Lines(_) | Body::Invitation(_) => Content::Delegation,
         }
     }
@@ -204,11 +206,30 @@ impl<'p> Machine<'p> {
         Ok(Flow::Next(1))
     }
 
-    pub(super) fn offer(&mut self, process: &Process<'p>, span: Span, port: &Value, labels: &[String]) -> Outcome<Flow> {
+    pub(super) fn offer(&mut self, process: &mut Process<'p>, span: Span, port: &Value, labels: &[String]) -> Outcome<Flow> {
         let id = QueueId::incoming(port, process.address);
         let Some(message) = self.take(id, process.address) else { return Ok(Flow::Wait(Wait::Message(id))) };
-        let position = labels.iter().position(|label| matches!(message.body, Body::Label(sent) if sent == label));
-        position.map(Flow::Next).ok_or_else(|| self.unexpected(&message, span))
+        let position = labels
+            .iter()
+            .position(|label| matches!(message.body, Body::Label(sent) | Body::LabelWith(sent, ..) if sent == label));
+        let position = position.ok_or_else(|| self.unexpected(&message, span))?;
+        process.offered = Some(Box::new(message));
+        Ok(Flow::Next(position))
+    }
+
+    pub(super) fn carried(
+        &self,
+        process: &mut Process<'p>,
+        span: Span,
+        expected: &Type,
+        variable: Option<VarId>,
+    ) -> Outcome<Flow> {
+        match process.offered.take().map(|message| *message) {
+            Some(Message { body: Body::LabelWith(_, value, ty), .. }) if ty == expected => process.assign(variable, value),
+            Some(other) => return Err(self.unexpected(&other, span)),
+            None => return Err(Problem::new(ProblemKind::Mismatch, span, "no label has come with a value")),
+        }
+        Ok(Flow::Next(0))
     }
 
     pub(super) fn unexpected(&self, message: &Message<'p>, span: Span) -> Box<Problem> {

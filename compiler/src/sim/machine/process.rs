@@ -23,6 +23,8 @@ pub(super) struct Process<'p> {
     pub outbox: VecDeque<(QueueId, Message<'p>)>,
     /// The queue that must drain before the process goes on, with the message that filled it.
     pub paused_at: Option<(QueueId, crate::source::Span)>,
+    /// The latest selection that it has received, which may carry a value.
+    pub offered: Option<Box<Message<'p>>>,
     pub meeting: Meeting,
     /// The values of its correlation fields.
     pub fields: BTreeMap<&'p str, Value>,
@@ -67,6 +69,7 @@ impl<'p> Process<'p> {
             timer: None,
             outbox: VecDeque::new(),
             paused_at: None,
+            offered: None,
             meeting: Meeting::None,
             fields: BTreeMap::new(),
             claims: Vec::new(),

@@ -144,12 +144,89 @@ pub struct Step {
 
 #[derive(Clone, Debug)]
 pub enum StepKind {
-    Message { from: Name, to: Name, operation: Name, ty: Type },
-    Delegation { from: Name, to: Name, operation: Name, rest: Name, party: Name },
-    Label { from: Name, to: Name, label: Name },
-    Choice { from: Name, to: Name, branches: Vec<(Name, Steps)> },
-    Include { protocol: Name, parties: Vec<Name> },
+    Message {
+        from: Name,
+        to: Name,
+        operation: Name,
+        ty: Type,
+    },
+    Delegation {
+        from: Name,
+        to: Name,
+        operation: Name,
+        rest: Name,
+        party: Name,
+    },
+    Label {
+        from: Name,
+        to: Name,
+        label: Name,
+    },
+    Choice {
+        from: Name,
+        to: Name,
+        branches: Vec<(Name, Steps)>,
+    },
+    Include {
+        protocol: Name,
+        parties: Vec<Name>,
+    },
     Error,
+    /// A label or a choice that `Label` and `Choice` cannot hold: a label carries a value, or each branch names its receiver.
+    Labels {
+        from: Name,
+        form: LabelsForm,
+        branches: Vec<Alternative>,
+    },
+}
+
+/// How the labels of a step are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LabelsForm {
+    /// `A -> B[ok(Int)];`
+    Single,
+    /// `choice A -> B { ok(Int) => { } }`
+    Choice,
+    /// `choice A { B[ok(Int)] => { } }`
+    OpenChoice,
+}
+
+/// One branch of a choice in a protocol.
+#[derive(Clone, Debug)]
+pub struct Alternative {
+    pub to: Name,
+    pub label: Name,
+    pub ty: Option<Type>,
+    pub steps: Steps,
+}
+
+/// An [`Alternative`], whichever kind of step holds it.
+#[derive(Clone, Copy)]
+pub(crate) struct Branch<'a> {
+    pub to: &'a Name,
+    pub label: &'a Name,
+    pub ty: Option<&'a Type>,
+    pub steps: &'a [Step],
+}
+
+impl StepKind {
+    /// The sender and the branches of a label or a choice.
+    pub(crate) fn branches(&self) -> Option<(&Name, Vec<Branch<'_>>)> {
+        match self {
+            StepKind::Label { from, to, label } => Some((from, vec![Branch { to, label, ty: None, steps: &[] }])),
+            StepKind::Choice { from, to, branches } => {
+                Some((from, branches.iter().map(|(label, steps)| Branch { to, label, ty: None, steps: &steps.steps }).collect()))
+            }
+            StepKind::Labels { from, branches, .. } => {
+                let all = branches.iter();
+                Some((
+                    from,
+                    all.map(|b| Branch { to: &b.to, label: &b.label, ty: b.ty.as_ref(), steps: &b.steps.steps }).collect(),
+                ))
+            }
+            StepKind::Message { .. } | StepKind::Delegation { .. } | StepKind::Include { .. } | StepKind::Error => None,
+        }
+    }
 }
 
 /// A `proc`, an `entry` or an `endpoint`.

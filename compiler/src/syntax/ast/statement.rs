@@ -30,6 +30,13 @@ pub enum StatementKind {
         label: Name,
         session: Option<Name>,
     },
+    /// `p.e -> q.x[label];`
+    SelectWith {
+        from: Source,
+        to: Vec<Target>,
+        label: Name,
+        session: Option<Name>,
+    },
     /// `p.x = f(a);` is always this, unless `with` follows: what `f` names decides later whether it is a call.
     Assign {
         place: Place,
@@ -203,6 +210,8 @@ pub enum Argument {
 #[derive(Clone, Debug)]
 pub struct Arm {
     pub name: Name,
+    /// In a `branch`: the receiver's variable for the value that the label carries.
+    pub variable: Option<Name>,
     pub block: Block,
 }
 

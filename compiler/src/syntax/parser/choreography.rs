@@ -85,9 +85,9 @@ impl Parser<'_> {
         Ok(arms)
     }
 
-    pub(super) fn named_arms(&mut self, may_be_empty: bool, what: &str) -> Parsed<Vec<Arm>> {
-        let arms = self.arms(may_be_empty, |parser| parser.name(what), Self::block)?;
-        Ok(arms.into_iter().map(|(name, block)| Arm { name, block }).collect())
+    pub(super) fn fillings(&mut self) -> Parsed<Vec<Arm>> {
+        let arms = self.arms(true, |parser| parser.name("a hole"), Self::block)?;
+        Ok(arms.into_iter().map(|(name, block)| Arm { name, variable: None, block }).collect())
     }
 
     pub(super) fn call(&mut self) -> Parsed<Call> {

@@ -1,7 +1,7 @@
 //! Protocols and their steps.
 
 use super::{Parsed, Parser};
-use crate::syntax::ast::{Name, Protocol, Step, StepKind, Steps};
+use crate::syntax::ast::{Alternative, LabelsForm, Name, Protocol, Step, StepKind, Steps, Type};
 
 impl Parser<'_> {
     pub(super) fn protocol(&mut self) -> Parsed<Protocol> {
@@ -22,9 +22,41 @@ impl Parser<'_> {
 
     fn choice_step(&mut self) -> Parsed<StepKind> {
         self.bump();
-        let (from, to) = (self.name("a party")?, self.name_after("->", "a party")?);
-        let branches = self.arms(false, |parser| parser.name("a label"), Self::steps)?;
-        Ok(StepKind::Choice { from, to, branches })
+        let from = self.name("a party")?;
+        let receiver = if self.is("{") { None } else { Some(self.name_after("->", "a party")?) };
+        let head = |parser: &mut Self| match &receiver {
+            Some(to) => Ok((to.clone(), parser.typed_label()?)),
+            None if parser.is_name(0) && parser.peek(1) != "[" => {
+                parser.bump();
+                Err(parser
+                    .expected("`[`", Some("name the receiver in each branch, as in `B[ok] => { }`, or once: `choice A -> B`")))
+            }
+            None => Ok((parser.name("a party")?, parser.bracketed_label()?)),
+        };
+        let branches = self.arms(false, head, Self::steps)?.into_iter();
+        let branches: Vec<_> = branches.map(|((to, (label, ty)), steps)| Alternative { to, label, ty, steps }).collect();
+        Ok(match receiver {
+            Some(to) if branches.iter().all(|branch| branch.ty.is_none()) => {
+                StepKind::Choice { from, to, branches: branches.into_iter().map(|branch| (branch.label, branch.steps)).collect() }
+            }
+            Some(_) => StepKind::Labels { from, form: LabelsForm::Choice, branches },
+            None => StepKind::Labels { from, form: LabelsForm::OpenChoice, branches },
+        })
+    }
+
+    fn typed_label(&mut self) -> Parsed<(Name, Option<Type>)> {
+        Ok((self.name("a label")?, self.enclosed_type()?))
+    }
+
+    fn bracketed_label(&mut self) -> Parsed<(Name, Option<Type>)> {
+        self.expect("[")?;
+        let label = self.typed_label()?;
+        self.expect("]").map(|_| label)
+    }
+
+    /// `(T)`, if it comes next.
+    pub(super) fn enclosed_type(&mut self) -> Parsed<Option<Type>> {
+        self.after("(", |parser| parser.type_().and_then(|ty| parser.expect(")").map(|_| ty)))
     }
 
     fn simple_step(&mut self) -> Parsed<StepKind> {
@@ -33,9 +65,19 @@ impl Parser<'_> {
             StepKind::Include { protocol: from, parties: self.names_in(("(", ")"), "a party")? }
         } else {
             let to = self.name_after("->", "a party")?;
-            if self.is("[") { StepKind::Label { from, to, label: self.label()? } } else { self.message_step(from, to)? }
+            if self.is("[") { self.label_step(from, to)? } else { self.message_step(from, to)? }
         };
         self.semicolon().map(|()| kind)
+    }
+
+    fn label_step(&mut self, from: Name, to: Name) -> Parsed<StepKind> {
+        Ok(match self.bracketed_label()? {
+            (label, None) => StepKind::Label { from, to, label },
+            (label, ty) => {
+                let steps = Steps { span: label.span, steps: Vec::new() };
+                StepKind::Labels { from, form: LabelsForm::Single, branches: vec![Alternative { to, label, ty, steps }] }
+            }
+        })
     }
 
     fn message_step(&mut self, from: Name, to: Name) -> Parsed<StepKind> {

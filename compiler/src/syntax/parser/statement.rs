@@ -137,9 +137,13 @@ impl Parser<'_> {
             return from.value.map(|value| S::Evaluate(Located { at: from.name, value })).ok_or(Failed);
         }
         let to = self.bare_list(Self::at_target, Self::target)?;
-        if self.is("[") && from.value.is_none() && to.iter().all(|target| target.variable.is_none()) {
-            let to = to.into_iter().map(|target| target.name).collect();
-            let select = S::Select { from: from.name, to, label: self.label()?, session: self.session()? };
+        if self.is("[") {
+            let (label, session) = (self.label()?, self.session()?);
+            let select = if from.value.is_none() && to.iter().all(|target| target.variable.is_none()) {
+                S::Select { from: from.name, to: to.into_iter().map(|target| target.name).collect(), label, session }
+            } else {
+                S::SelectWith { from, to, label, session }
+            };
             return self.semicolon().map(|()| select);
         }
         let session = self.session()?;
@@ -195,7 +199,7 @@ impl Parser<'_> {
 
     fn call_proc(&mut self, bindings: Vec<Place>) -> Parsed<StatementKind> {
         let call = self.call()?;
-        let fillings = if self.eat("with") { self.named_arms(true, "a hole")? } else { self.semicolon().map(|()| Vec::new())? };
+        let fillings = if self.eat("with") { self.fillings()? } else { self.semicolon().map(|()| Vec::new())? };
         Ok(S::Call { bindings, call, fillings })
     }
 
@@ -248,14 +252,17 @@ impl Parser<'_> {
 
     fn branch(&mut self) -> Parsed<StatementKind> {
         let (from, to) = (self.process()?, self.name_after("->", "a process")?);
-        Ok(S::Branch { from, to, session: self.session()?, arms: self.named_arms(false, "a label")? })
+        let session = self.session()?;
+        let variable = |parser: &mut Self| parser.name("a variable").and_then(|name| parser.expect(")").map(|_| name));
+        let arms = self.arms(false, |parser| Ok((parser.name("a label")?, parser.after("(", variable)?)), Self::block)?;
+        let arms = arms.into_iter().map(|((name, variable), block)| Arm { name, variable, block }).collect();
+        Ok(S::Branch { from, to, session, arms })
     }
 
     fn frame(&mut self) -> Parsed<StatementKind> {
         let name = self.name("the frame's name")?;
         let (from, to) = (self.name_after(":", "a process")?, self.name_after("->", "a process")?);
-        let ty = self.after("(", |parser| parser.type_().and_then(|ty| parser.expect(")").map(|_| ty)))?;
-        Ok(S::Frame { name, from, to, ty })
+        Ok(S::Frame { name, from, to, ty: self.enclosed_type()? })
     }
 
     fn try_(&mut self) -> Parsed<StatementKind> {
