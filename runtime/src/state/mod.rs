@@ -25,7 +25,7 @@ use crate::settings::Limits;
 use crate::wire::{Address, InstanceId, NodeId, Record, Start};
 use early::Early;
 pub(crate) use instance::Compensation;
-use instance::Instance;
+use instance::{Instance, Stage};
 use ledger::Ledger;
 pub(crate) use ledger::Verdict;
 pub(crate) use lines::Handover;
@@ -224,9 +224,12 @@ impl State {
         orphaned.into_iter().for_each(|instance| self.stop(instance, Some(failure.clone())));
     }
 
-    /// Whether a draining replica can exit without harming anyone.
+    /// Whether a draining replica can exit without harming anyone. An instance outlives its ledger if it is still
+    /// compensating when its caller is answered.
     pub fn is_quiet(&self) -> bool {
-        self.ledgers.is_empty() && self.guests == 0 && self.links.are_quiet()
+        self.ledgers.is_empty()
+            && self.instances.values().all(|instance| instance.stage == Stage::Awaited)
+            && self.links.are_quiet()
     }
 
     /// Fails every instance that this replica takes part in.

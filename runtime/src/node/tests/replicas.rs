@@ -68,6 +68,22 @@ async fn what_outlasts_the_grace_fails_with_its_compensations() {
 }
 
 #[tokio::test]
+async fn a_root_drains_for_a_compensation_whose_caller_has_been_answered() {
+    let (_cluster, [a]) = Cluster::of([role("A")], Limits { peer_timeout: Duration::from_millis(100), ..Limits::DEFAULT }).await;
+    let (release, released) = tokio::sync::oneshot::channel();
+    let call = start(&a, async |process| {
+        process.undo(async { released.await.map_err(|_| Fault::new(AT, "never released")) });
+        Err::<(), _>(Fault::new(AT, "no payment"))
+    });
+    assert_eq!(call.await.unwrap_err().detail, "no payment");
+    let mut draining = std::pin::pin!(a.drain(GRACE));
+    assert!(futures_util::FutureExt::now_or_never(&mut draining).is_none(), "it would have exited");
+    release.send(()).unwrap();
+    draining.await;
+    assert_eq!((a.counters().compensations, a.counters().compensations_failed), (1, 0));
+}
+
+#[tokio::test]
 async fn an_entry_runs_only_on_replicas_of_its_version() {
     let cluster = Cluster::plan(&["A", "B", "B"], Limits::DEFAULT).await;
     let (a, newer) = (cluster.boot(0, role("A")), cluster.boot(1, Role::new("test", "B", &[ENTRY + 1])));
