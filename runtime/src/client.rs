@@ -3,8 +3,8 @@
 use crate::answer::JSON;
 use crate::tls::Tls;
 use bytes::Bytes;
-use http::StatusCode;
-use http::header::CONTENT_TYPE;
+use http::header::{CONNECTION, CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue, StatusCode};
 use std::sync::OnceLock;
 use std::time::Duration;
 
@@ -24,8 +24,11 @@ pub(crate) struct Client {
     trust: Trust,
     connect_timeout: Duration,
     /// Most roles never make a request, and reading the system's certificates takes time and memory.
-    built: OnceLock<Result<reqwest::Client, String>>,
+    fresh: Built,
+    pooling: Built,
 }
+
+type Built = OnceLock<Result<reqwest::Client, String>>;
 
 pub(crate) struct Reply {
     pub status: StatusCode,
@@ -43,30 +46,40 @@ pub(crate) struct Unanswered {
 
 impl Client {
     pub(crate) fn new(tls: &Tls, trust: Trust, connect_timeout: Duration) -> Client {
-        Client { tls: tls.clone(), trust, connect_timeout, built: OnceLock::new() }
+        Client { tls: tls.clone(), trust, connect_timeout, fresh: OnceLock::new(), pooling: OnceLock::new() }
     }
 
     /// Sends the request that `prepare` makes, and reads an answer of at most `limit` bytes.
+    ///
+    /// It takes a connection of its own. A server may close a kept one just as the request leaves, and no one could
+    /// then tell whether it had arrived.
     pub(crate) async fn send(
         &self,
         limit: usize,
         prepare: impl FnOnce(&reqwest::Client) -> reqwest::RequestBuilder,
     ) -> Result<Reply, Unanswered> {
-        let built = self.built.get_or_init(|| {
+        // The end that closes first keeps the pair of ports for a while, and a caller has few.
+        let close = HeaderMap::from_iter([(CONNECTION, HeaderValue::from_static("close"))]);
+        Reply::to(prepare(self.built(&self.fresh, 0)?).headers(close), limit).await
+    }
+
+    /// The same on a kept connection, for a request that its sender repeats if there is no answer.
+    pub(crate) async fn send_repeatable(
+        &self,
+        limit: usize,
+        prepare: impl FnOnce(&reqwest::Client) -> reqwest::RequestBuilder,
+    ) -> Result<Reply, Unanswered> {
+        Reply::to(prepare(self.built(&self.pooling, usize::MAX)?), limit).await
+    }
+
+    fn built<'a>(&self, place: &'a Built, kept: usize) -> Result<&'a reqwest::Client, Unanswered> {
+        let built = place.get_or_init(|| {
             let builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
-            let builder = builder.connect_timeout(self.connect_timeout).pool_idle_timeout(Duration::from_secs(4));
+            let builder = builder.connect_timeout(self.connect_timeout);
+            let builder = builder.pool_max_idle_per_host(kept).pool_idle_timeout(Duration::from_secs(4));
             self.tls.secure(builder, self.trust)?.build().map_err(|error| causes(&error))
         });
-        let client = built.as_ref().map_err(|reason| Unanswered { sent: false, passing: false, reason: reason.clone() })?;
-        let mut response = prepare(client).send().await?;
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await? {
-            if body.len() + chunk.len() > limit {
-                return Err(Unanswered { sent: true, passing: false, reason: format!("its answer is above {limit} bytes") });
-            }
-            body.extend_from_slice(&chunk);
-        }
-        Ok(Reply { status: response.status(), body: body.into() })
+        built.as_ref().map_err(|reason| Unanswered { sent: false, passing: false, reason: reason.clone() })
     }
 }
 
@@ -88,6 +101,18 @@ pub(crate) fn causes(error: &dyn std::error::Error) -> String {
 }
 
 impl Reply {
+    async fn to(request: reqwest::RequestBuilder, limit: usize) -> Result<Reply, Unanswered> {
+        let mut response = request.send().await?;
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await? {
+            if body.len() + chunk.len() > limit {
+                return Err(Unanswered { sent: true, passing: false, reason: format!("its answer is above {limit} bytes") });
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(Reply { status: response.status(), body: body.into() })
+    }
+
     /// The status, with the problem's detail if there is one.
     pub(crate) fn describe(&self) -> String {
         let problem: serde_json::Value = serde_json::from_slice(&self.body).unwrap_or_default();

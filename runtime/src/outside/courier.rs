@@ -55,7 +55,7 @@ impl Courier<'_> {
     async fn insist(self, prepare: impl Fn(&reqwest::Client) -> reqwest::RequestBuilder) -> Run<Reply> {
         let (limits, mut backoff) = (&self.outside.limits, Backoff::new());
         loop {
-            let (reason, patience) = match self.outside.client.send(limits.body_bytes, &prepare).await {
+            let (reason, patience) = match self.outside.client.send_repeatable(limits.body_bytes, &prepare).await {
                 Ok(reply) => match reply.status.as_u16() {
                     429 | 503 => (format!("answered {}", reply.describe()), limits.session_timeout),
                     408 | 502 | 504 => (format!("answered {}", reply.describe()), limits.peer_timeout),

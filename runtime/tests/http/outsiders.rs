@@ -166,3 +166,31 @@ async fn a_requester_repeats_what_a_bad_network_loses() {
     assert_eq!(futures_util::future::join_all(orders).await, (0..30).map(|n| json!((n % 5 + 1) * 2)).collect::<Vec<_>>());
     metric_reaches(&url, "instances_succeeded_total", 30).await;
 }
+
+#[tokio::test]
+async fn a_session_is_asked_for_once_and_never_on_a_connection_that_may_be_closing() {
+    use tokio::io::AsyncWriteExt;
+    let seller = System::start([market::seller()]).await.unwrap();
+    let (url, listener) = (seller.url("Seller"), tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let (channel, target) = (format!("http://{}", listener.local_addr().unwrap()), format!("{url}/-/channels/electronics"));
+    // It closes each connection at its second request. The fourth session is opened, but its answer is lost.
+    tokio::spawn(async move {
+        for count in 1.. {
+            let (mut socket, mut request) = (listener.accept().await.unwrap().0, String::new());
+            while !request.ends_with('}') {
+                request += &hear(&mut socket).await;
+            }
+            let opened = post(&target, json!({})).await.text;
+            if count != 4 {
+                let answer = format!("HTTP/1.1 201 Created\r\ncontent-length: {}\r\n\r\n{opened}", opened.len());
+                socket.write_all(answer.as_bytes()).await.unwrap();
+                tokio::spawn(async move { hear(&mut socket).await });
+            }
+        }
+    });
+    let buyer = start(System::builder().service(market::buyer()), &[("CHANNEL_ELECTRONICS", &channel)]).await;
+    for expected in [Ok(json!(4)), Ok(json!(4)), Ok(json!(4)), Err(502)] {
+        assert_eq!(buyer.call("order", market::order("electronics", "tv")).await.map_err(|error| error.status), expected);
+    }
+    assert_eq!(metric(&url, "instances_started_total").await, 4);
+}
