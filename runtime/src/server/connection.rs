@@ -1,6 +1,7 @@
 //! Drives one connection. A request sets no timer: one timer for the connection looks now and then for progress.
 
 use super::Server;
+use super::watched::Watched;
 use crate::internal::Stream;
 use http_body_util::Either;
 use hyper::server::conn::http1;
@@ -9,9 +10,9 @@ use std::convert::Infallible;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed, Ordering::SeqCst};
-use std::task::{Context, Poll};
+use std::task::Poll;
 use std::time::Duration;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout};
 
@@ -32,8 +33,9 @@ pub(super) struct Caller {
     pub crowded: bool,
     /// Set when the answer is a link's upgrade.
     pub linked: AtomicBool,
-    busy: AtomicBool,
-    progressed: AtomicBool,
+    /// Whether a request waits for its answer.
+    pub busy: AtomicBool,
+    pub progressed: AtomicBool,
 }
 
 pub(super) async fn serve(server: &Arc<Server>, socket: TcpStream, crowded: bool) {
@@ -47,9 +49,10 @@ pub(super) async fn serve(server: &Arc<Server>, socket: TcpStream, crowded: bool
         caller.busy.store(false, Relaxed);
         Ok::<_, Infallible>(response)
     });
-    let watched = TokioIo::new(Watched { stream: accepted.stream, progressed: &caller.progressed });
+    let watched = TokioIo::new(Watched::new(accepted.stream, caller));
     let mut builder = http1::Builder::new();
-    let mut connection = builder.writev(false).max_buf_size(HEAD_BYTES).keep_alive(!crowded).serve_connection(watched, service);
+    builder.writev(false).max_buf_size(HEAD_BYTES).keep_alive(!crowded).half_close(true);
+    let mut connection = builder.serve_connection(watched, service);
     let ended = {
         let (mut look, mut closing) =
             (pin!(tokio::time::sleep(patience / LOOKS)), pin!(server.connections.on_closing.notified()));
@@ -91,33 +94,4 @@ async fn discard(stream: &mut Box<dyn Stream>) -> std::io::Result<()> {
     let mut scrap = [0; 4096];
     while stream.read(&mut scrap).await? > 0 {}
     Ok(())
-}
-
-/// Notes writes. Reads are no progress, or a head that trickles in could hold a connection for ever.
-struct Watched<'a> {
-    stream: Box<dyn Stream>,
-    progressed: &'a AtomicBool,
-}
-
-impl AsyncRead for Watched<'_> {
-    fn poll_read(mut self: Pin<&mut Self>, context: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<std::io::Result<()>> {
-        Pin::new(&mut *self.stream).poll_read(context, buffer)
-    }
-}
-
-impl AsyncWrite for Watched<'_> {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<std::io::Result<usize>> {
-        let written = std::task::ready!(Pin::new(&mut *self.stream).poll_write(context, bytes));
-        self.progressed.store(true, Relaxed);
-        Poll::Ready(written)
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<std::io::Result<()>> {
-        Pin::new(&mut *self.stream).poll_flush(context)
-    }
-
-    /// The stream outlives hyper's use of it, as a link or to linger.
-    fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<std::io::Result<()>> {
-        self.poll_flush(context)
-    }
 }

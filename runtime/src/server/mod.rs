@@ -9,6 +9,7 @@ mod guards;
 mod inputs;
 mod listener;
 mod routes;
+mod watched;
 
 pub(crate) use custom::Custom;
 pub(crate) use entries::Entry;

@@ -100,6 +100,30 @@ async fn a_caller_that_hangs_up_does_not_stop_the_instance() {
 }
 
 #[tokio::test]
+async fn a_caller_that_closes_its_sending_side_gets_every_answer() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    let (system, url) = shop::open(&[]).await;
+    let request = |path: &str, body: &str| format!("POST {path} HTTP/1.1\r\nhost: x\r\ncontent-length: 10\r\n\r\n{body}");
+    let (order, double) = (request("/order", r#"{"id":"a"}"#), request("/double", r#"{"n":  21}"#));
+    for (requests, orders, statuses, last) in [
+        (order.clone(), true, &["200"][..], r#""a paid 1""#),
+        (format!("{double}{order}{double}"), true, &["200"; 3], "42"),
+        (request("/double", "{"), false, &["400"], "}"),
+    ] {
+        let (mut caller, mut heard) = (connect(&url, &requests).await, String::new());
+        caller.shutdown().await.unwrap();
+        if orders {
+            // The role is asking by now whether the caller is still there.
+            heard = hear(&mut caller).await;
+            system.input("paid", json!({"order_id": "a", "amount": 1})).await.unwrap();
+        }
+        caller.read_to_string(&mut heard).await.unwrap();
+        assert_eq!(heard.split("HTTP/1.1 ").skip(1).map(|answer| &answer[..3]).collect::<Vec<_>>(), statuses, "{heard}");
+        assert!(heard.starts_with("HTTP/1.1 ") && heard.ends_with(last), "{heard}");
+    }
+}
+
+#[tokio::test]
 async fn a_full_role_answers_503_and_recovers() {
     let (system, url) = shop::open(&[("LIMIT_INSTANCES", "1")]).await;
     let first = post_with(&format!("{url}/order"), &[ASYNC], json!({"id": "a"})).await;
