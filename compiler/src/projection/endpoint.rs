@@ -244,6 +244,7 @@ pub enum Action {
     },
 
     /// Gives the field a value. A correlation set of the role is claimed once all its fields have one.
+    /// Consecutive statements claim together, up to one that names a field again.
     Correlate {
         field: String,
         value: Expr,

@@ -3,6 +3,7 @@
 //! A body is lowered to one graph of all its processes' actions. Merging and the inference of selections work on each
 //! process's view of that graph, and the subset construction turns the views into routines.
 
+mod correlation;
 mod describe;
 pub mod endpoint;
 mod forward;

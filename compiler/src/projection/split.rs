@@ -85,7 +85,9 @@ impl<'a> Cutter<'a> {
             reach[node] = all.fold((positions[node], positions[node]), |a, b| (a.0.min(b.0), a.1.max(b.1)));
             last[node] = children[node].iter().map(|&child| last[child]).fold(last[node], usize::max);
             size[node] = 1 + children[node].iter().map(|&child| size[child]).sum::<usize>();
-            if node != 0 && size[node] >= PIECE && positions[node] <= reach[node].0 && reach[node].1 <= last[node] {
+            // Consecutive `correlate` statements take effect together, so they stay in one piece.
+            let may_cut = node != 0 && !routine.is_in_correlate(NodeId(node));
+            if may_cut && size[node] >= PIECE && positions[node] <= reach[node].0 && reach[node].1 <= last[node] {
                 cuts.insert(NodeId(node), last[node]);
                 size[node] = 1;
             }

@@ -47,6 +47,8 @@ struct Queue {
 struct Claimant {
     claims: Option<Arc<Claims>>,
     values: Vec<(&'static str, Value)>,
+    /// The fields whose claims wait for the next `correlate`, each with its statement.
+    unclaimed: Vec<(&'static str, At)>,
     held: Vec<(Arc<str>, Option<Lease>)>,
     inbox: Arc<Mutex<Inbox>>,
 }
@@ -108,31 +110,36 @@ impl Inbox {
 }
 
 impl Claimant {
-    /// Gives the field its value, and claims each set that has it and is now whole. Returns the new claims' positions,
-    /// or the key that another process holds.
-    fn assign(&mut self, claims: &Arc<Claims>, field: &'static str, value: Value) -> Result<std::ops::Range<usize>, String> {
-        self.claims.get_or_insert_with(|| claims.clone());
+    fn assign(&mut self, field: &'static str, value: Value, at: At) {
         self.values.retain(|(name, _)| *name != field);
         self.values.reserve_exact(1);
         self.values.push((field, value));
-        let before = self.held.len();
-        for input in claims.inputs.iter().filter(|input| input.fields.iter().any(|it| it.name == field)) {
+        self.unclaimed.push((field, at));
+    }
+
+    /// Claims each whole set in which a field has a new value. Returns each new claim's position, with its last statement.
+    fn claim(&mut self, claims: &Arc<Claims>) -> Run<Vec<(usize, At)>> {
+        self.claims.get_or_insert_with(|| claims.clone());
+        let (unclaimed, mut new, mut table) = (std::mem::take(&mut self.unclaimed), Vec::new(), lock(&claims.table));
+        for input in &claims.inputs {
+            let last = unclaimed.iter().rfind(|(field, _)| input.fields.iter().any(|it| it.name == *field));
+            let Some(&(_, at)) = last else { continue };
             let values = || self.values.iter().filter(|(name, _)| input.fields.iter().any(|it| it.name == *name));
             if values().count() < input.fields.len() {
                 continue;
             }
             let key: Arc<str> = fields::key(values().map(|(name, value)| (*name, value))).into();
-            let mut table = lock(&claims.table);
             match table.get(&key) {
                 Some(holder) if Arc::ptr_eq(holder, &self.inbox) => {}
-                Some(_) => return Err(key.to_string()),
+                Some(_) => return Err(taken(&key, at)),
                 None => {
                     table.insert(key.clone(), self.inbox.clone());
+                    new.push((self.held.len(), at));
                     self.held.push((key, None));
                 }
             }
         }
-        Ok(before..self.held.len())
+        Ok(new)
     }
 }
 
@@ -154,18 +161,31 @@ fn taken(key: &str, at: At) -> Fault {
 impl Process {
     /// `correlate p.field = value;`
     pub async fn correlate(&self, field: &'static str, value: impl Into<Correlation>, at: At) -> Run<()> {
+        self.correlate_with_next(field, value, at).await?;
+        self.claim().await
+    }
+
+    /// A `correlate` that another follows. They claim together, up to one that names a field again.
+    pub async fn correlate_with_next(&self, field: &'static str, value: impl Into<Correlation>, at: At) -> Run<()> {
+        if self.with_local(|claimant: &mut Claimant| claimant.unclaimed.iter().any(|&(name, _)| name == field)) {
+            self.claim().await?;
+        }
+        self.with_local(|claimant: &mut Claimant| claimant.assign(field, value.into().0, at));
+        Ok(())
+    }
+
+    async fn claim(&self) -> Run<()> {
         let claims = self.node().extension::<Claims>();
-        let new = self.with_local(|claimant: &mut Claimant| claimant.assign(&claims, field, value.into().0));
-        let new = new.map_err(|key| taken(&key, at))?;
+        let new = self.with_local(|claimant: &mut Claimant| claimant.claim(&claims))?;
         match &claims.store {
             // Boxed, or every waiting instance would carry the room for a database call.
-            Some(store) => Box::pin(self.share_claims(store, new, at)).await,
+            Some(store) => Box::pin(self.share_claims(store, new)).await,
             None => Ok(()),
         }
     }
 
-    async fn share_claims(&self, store: &Arc<Store>, new: std::ops::Range<usize>, at: At) -> Run<()> {
-        for position in new {
+    async fn share_claims(&self, store: &Arc<Store>, new: Vec<(usize, At)>) -> Run<()> {
+        for (position, at) in new {
             let key = self.with_local(|claimant: &mut Claimant| claimant.held[position].0.clone());
             let lease = self.wait("the store", at, store.claim(key.as_bytes())).await;
             let lease =

@@ -43,6 +43,12 @@ async fn a_set_is_read_from_a_path_a_header_a_cookie_and_the_query() {
 }
 
 #[tokio::test]
+async fn consecutive_claims_take_effect_together() {
+    let (_system, url) = shop::open(&[]).await;
+    shop::assert_reroute_claims_no_mixed_pair(&url, &url).await;
+}
+
+#[tokio::test]
 async fn a_full_queue_answers_503_and_holds_up_no_other_input() {
     for limit in ["LIMIT_QUEUE_BYTES", "LIMIT_EARLY_BYTES"] {
         let (system, url) = shop::open(&[(limit, "200")]).await;

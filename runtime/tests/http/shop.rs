@@ -20,7 +20,7 @@ static PROJECT: Project = Project {
         Role { name: "Front", variable: "FRONT", port: 0, replicas: 1 },
         Role { name: "Back", variable: "BACK", port: 0, replicas: 1 },
     ],
-    roots: &[root("echo"), root("double"), root("order"), root("track"), root("agent")],
+    roots: &[root("echo"), root("double"), root("order"), root("track"), root("agent"), root("reroute")],
     channels: &[],
     limits: Limits::DEFAULT,
     origins: &["https://app.example"],
@@ -91,6 +91,15 @@ pub fn front() -> Service {
         .entry(4, async |process: Process, _: Value| {
             Ok(process.context().headers().get("user-agent").map(|agent| agent.to_str().unwrap().to_owned()))
         })
+        .entry(5, async |process: Process, _: Value| {
+            process.correlate_with_next("user", "ann", AT).await?;
+            process.correlate_with_next("express", true, AT).await?;
+            process.correlate_with_next("shop", "south", AT).await?;
+            process.correlate_with_next("parcel", 1, AT).await?;
+            process.correlate_with_next("shop", "north", AT).await?;
+            process.correlate("parcel", 2, AT).await?;
+            Ok(process.input::<Scan>(&SCANNED, AT).await?.shop)
+        })
         .input(&PAID)
         .input(&NOTED)
         .input(&SCANNED)
@@ -101,6 +110,22 @@ pub fn back() -> Service {
         process.send(&front, "", &n.checked_mul(2).ok_or(Fault::new(AT, "overflow"))?, AT).await
     };
     Service::new(&PROJECT, 1, "{}", internal::Role::new("shop", "Back", &[1]).routine(1, "double", &["Front"], double))
+}
+
+/// Once `/reroute` has claimed (south, 1) and (north, 2) at `holder`, `url` must find those and leave (north, 1) free.
+pub async fn assert_reroute_claims_no_mixed_pair(holder: &str, url: &str) {
+    use crate::support::{ASYNC, eventually, post_with, result_at};
+    let scan = async |shop, id: i64| {
+        let body = serde_json::json!({"data": [{"id": id}], "shop": shop});
+        post_with(&format!("{url}/scanned?express=true"), &[("x-shop", shop), ("cookie", "user=ann")], body).await.status
+    };
+    for (shop, id) in [("south", 1), ("north", 2)] {
+        let waiting = post_with(&format!("{holder}/reroute"), &[ASYNC], serde_json::json!({})).await;
+        let waits = async || crate::support::get(&format!("{holder}/-/instances")).await.text.contains("scanned").then_some(());
+        eventually(waits).await;
+        assert_eq!([scan("north", 1).await, scan(shop, id).await], [404, 202]);
+        assert_eq!(result_at(holder, &waiting).await.json, shop);
+    }
 }
 
 /// Both roles, and the URL of the front.

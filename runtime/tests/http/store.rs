@@ -140,3 +140,11 @@ async fn a_database_that_cannot_be_used_stops_the_start() {
         assert!(error.contains(reason) && !error.contains("sesame"), "{error}");
     }
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn consecutive_claims_reach_the_store_together() {
+    let (store, _cut) = database("together").await;
+    let ((_a, a), (_b, b)) = tokio::join!(replica(&store), replica(&store));
+    shop::assert_reroute_claims_no_mixed_pair(&a, &b).await;
+}

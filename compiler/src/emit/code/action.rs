@@ -111,7 +111,9 @@ impl Writer<'_> {
             }
             Action::Correlate { field, value } => {
                 let value = self.typed(value);
-                quote!(process.correlate(#field, #value, #at).await?;)
+                let goes_on = self.shared.projection.routines[own].correlates_after(node);
+                let method = if goes_on { quote!(correlate_with_next) } else { quote!(correlate) };
+                quote!(process.#method(#field, #value, #at).await?;)
             }
             Action::Undo { .. } => {
                 let callee = Callable::Undo(own, id);

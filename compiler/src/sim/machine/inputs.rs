@@ -11,10 +11,21 @@ pub(super) type Claim<'p> = (RoleId, Vec<(&'p str, Value)>);
 
 impl<'p> Machine<'p> {
     pub(super) fn correlate(&mut self, process: &mut Process<'p>, field: &'p str, value: &Value, span: Span) -> Outcome<()> {
+        if process.unclaimed.iter().any(|&(name, _)| name == field) {
+            self.claim(process)?;
+        }
         process.fields.insert(field, value.clone());
-        let role = process.top().routine.role;
-        let inputs = self.program.inputs.iter().filter(|input| input.role == role);
-        for input in inputs.filter(|input| input.fields.iter().any(|(name, _)| name == field)) {
+        process.unclaimed.push((field, span));
+        let top = process.top();
+        if top.routine.correlates_after(top.node()) { Ok(()) } else { self.claim(process) }
+    }
+
+    /// Claims each whole set in which a field has a new value.
+    fn claim(&mut self, process: &mut Process<'p>) -> Outcome<()> {
+        let (role, unclaimed) = (process.top().routine.role, std::mem::take(&mut process.unclaimed));
+        for input in self.program.inputs.iter().filter(|input| input.role == role) {
+            let last = unclaimed.iter().rfind(|(field, _)| input.fields.iter().any(|(name, _)| name == field));
+            let Some(&(field, span)) = last else { continue };
             let known = |(name, _): &'p (String, _)| Some((name.as_str(), process.fields.get(name.as_str())?.clone()));
             let Some(mut values) = input.fields.iter().map(known).collect::<Option<Vec<_>>>() else { continue };
             values.sort();

@@ -28,6 +28,8 @@ pub(super) struct Process<'p> {
     pub meeting: Meeting,
     /// The values of its correlation fields.
     pub fields: BTreeMap<&'p str, Value>,
+    /// The fields whose claims wait for the next `correlate`, each with its statement.
+    pub unclaimed: Vec<(&'p str, crate::source::Span)>,
     pub claims: Vec<Claim<'p>>,
 }
 
@@ -72,6 +74,7 @@ impl<'p> Process<'p> {
             offered: None,
             meeting: Meeting::None,
             fields: BTreeMap::new(),
+            unclaimed: Vec::new(),
             claims: Vec::new(),
         }
     }
