@@ -2,6 +2,7 @@
 
 mod code;
 mod description;
+pub mod fingerprint;
 mod flow;
 mod functions;
 mod library;

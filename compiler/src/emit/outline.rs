@@ -1,163 +1,276 @@
-//! Hashes what one routine communicates, and in which order. Its local code and its source positions leave no trace.
+//! Hashes the code of one routine, function or constant. Source positions and the names of variables leave no trace, and
+//! neither does any id in the program's tables, since other items shift those.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use indexmap::IndexSet;
-use petgraph::algo::kosaraju_scc;
-use petgraph::graphmap::DiGraphMap;
 
+use super::plan::Callable;
 use super::shape;
-use super::types::parts;
-use super::uses::expressions;
-use crate::model::{Expr, ExprKind, Handle, Operation, Program, Type, VarId};
-use crate::projection::endpoint::{Action, Placement, Port, Routine, RoutineId};
+use crate::model::protocol::Party;
+use crate::model::{
+    ChannelId, Constructor, Expr, ExprKind, Function, Input, Operation, Pattern, Program, ProtocolId, RoleId, Type, VarId,
+};
+use crate::projection::endpoint::{Action, Node, NodeId, Placement, Port, Projection, Routine};
 use crate::source::stable_hash;
-
-/// Above this many actions that can come next, the set is replaced by its hash, to keep the work linear.
-const WIDEST: usize = 16;
 
 pub struct Outline {
     pub hash: u64,
-    /// What it calls and launches, in the order in which `hash` numbers them.
-    pub others: Vec<RoutineId>,
-}
-
-fn is_handle(ty: &Type) -> bool {
-    parts(ty).iter().any(|part| matches!(part, Type::Handle(handle) if !matches!(handle, Handle::Iterator(_))))
-}
-
-/// Whether another process could notice the action. A call counts if its routine `talks`.
-pub fn communicates(action: &Action, talks: &impl Fn(RoutineId) -> bool) -> bool {
-    match action {
-        Action::Assign { value, .. } | Action::Iterate { over: value, .. } | Action::Match { value, .. } => is_handle(&value.ty),
-        Action::Call { routine, .. } | Action::TailCall { routine, .. } => talks(*routine),
-        Action::If { .. } | Action::Either | Action::Next { .. } | Action::Idle | Action::Return(_) | Action::Undo { .. } => {
-            false
-        }
-        Action::Correlate { .. } | Action::Input { .. } => false,
-        _ => true,
-    }
+    /// What it calls, launches and reads, in the order in which `hash` numbers them.
+    pub others: Vec<Callable>,
 }
 
 pub struct Outliner<'a> {
     program: &'a Program,
+    projection: &'a Projection,
+    /// Each role's name on the wire.
+    roles: &'a [String],
     shapes: HashMap<&'a Type, u64>,
-    handles: IndexSet<VarId>,
-    others: IndexSet<RoutineId>,
+    protocols: HashMap<ProtocolId, u64>,
+    variables: IndexSet<VarId>,
+    others: IndexSet<Callable>,
+}
+
+/// Writes a word and its parts so that different ones never give the same text.
+macro_rules! form {
+    ($word:literal $(, $part:expr)*) => {
+        [$word.to_string(), "(".into(), $($part.to_string(), ",".into(),)* ")".into()].concat()
+    };
+}
+
+fn quoted(text: &impl std::fmt::Debug) -> String {
+    format!("{text:?}")
+}
+
+/// A label travels by its name, so the order of an offer's labels does not count.
+fn successors(node: &Node) -> Vec<NodeId> {
+    let mut edges: Vec<usize> = (0..node.next.len()).collect();
+    if let Action::Offer { labels, .. } = &node.action {
+        edges.sort_by_key(|&edge| &labels[edge]);
+    }
+    edges.into_iter().map(|edge| node.next[edge]).collect()
+}
+
+/// The type of the value says whose variant it is.
+fn constructor(constructor: &Constructor) -> String {
+    match constructor {
+        Constructor::Named(_, position) => position.to_string(),
+        Constructor::Some | Constructor::None | Constructor::Ok | Constructor::Err => quoted(constructor),
+    }
 }
 
 impl<'a> Outliner<'a> {
-    pub fn new(program: &'a Program) -> Outliner<'a> {
-        Outliner { program, shapes: HashMap::new(), handles: IndexSet::new(), others: IndexSet::new() }
+    pub fn new(program: &'a Program, projection: &'a Projection, roles: &'a [String]) -> Outliner<'a> {
+        let (shapes, protocols, variables, others) = Default::default();
+        Outliner { program, projection, roles, shapes, protocols, variables, others }
     }
 
-    pub fn outline(&mut self, routine: &'a Routine, talks: &impl Fn(RoutineId) -> bool) -> Outline {
-        self.handles =
-            routine.parameters.iter().copied().filter(|&variable| is_handle(&self.program.variables[variable].ty)).collect();
-        let next = |at: usize| routine.nodes[at].next.iter().map(|next| next.0);
-        let (mut numbers, mut seen, mut waiting) = (IndexSet::new(), vec![false; routine.nodes.len()], vec![0]);
-        while let Some(at) = waiting.pop() {
-            if !std::mem::replace(&mut seen[at], true) {
-                numbers.extend(communicates(&routine.nodes[at].action, talks).then_some(at));
-                waiting.extend(next(at).rev());
-            }
-        }
-
-        // For each node, the first communications from there on. The routine's end counts as one.
-        let mut first: Vec<BTreeSet<u64>> =
-            (0..seen.len()).map(|at| numbers.get_index_of(&at).iter().map(|&n| n as u64).collect()).collect();
-        let mut local = DiGraphMap::<usize, ()>::new();
-        for at in (0..seen.len()).filter(|at| !numbers.contains(at)) {
-            local.add_node(at);
-            local.extend(next(at).filter(|to| !numbers.contains(to)).map(|to| (at, to)));
-        }
-        for group in kosaraju_scc(&local) {
-            let mut all: BTreeSet<u64> = group.iter().flat_map(|&at| next(at)).flat_map(|to| first[to].iter().copied()).collect();
-            all.extend(group.iter().any(|&at| next(at).len() == 0).then_some(u64::MAX));
-            if all.len() > WIDEST {
-                all = BTreeSet::from([stable_hash(&format!("{all:?}"))]);
-            }
-            group.into_iter().for_each(|at| first[at] = all.clone());
-        }
-
-        let mut text = format!("{} {} {:?}\n", self.program.roles[routine.role].name, self.handles.len(), first[0]);
-        for &at in &numbers {
-            let following: Vec<_> = next(at).map(|to| &first[to]).collect();
-            text += &format!("{} {following:?}\n", self.action(&routine.nodes[at].action));
-        }
+    pub fn outline(&mut self, callable: Callable) -> Outline {
+        self.variables.clear();
+        let text = match callable {
+            Callable::Const(id) => form!("const", self.expr(&self.program.consts[id].value)),
+            Callable::Function(id) => self.function(&self.program.functions[id]),
+            Callable::Routine(id) => self.routine(&self.projection.routines[id]),
+            Callable::Undo(..) => unreachable!("a compensation is outlined with its routine"),
+        };
         Outline { hash: stable_hash(&text), others: self.others.drain(..).collect() }
+    }
+
+    /// A Rust method's names are all that shows what it does with its arguments.
+    fn function(&mut self, function: &'a Function) -> String {
+        let (parameters, result) = (self.variables(&function.parameters), self.ty(&function.result));
+        let names: Vec<_> = function.parameters.iter().map(|&parameter| &self.program.variables[parameter].name).collect();
+        match &function.body {
+            Some(body) => form!("fn", parameters, result, self.expr(body)),
+            None => form!("method", parameters, result, quoted(&function.name), quoted(&names)),
+        }
+    }
+
+    fn routine(&mut self, routine: &'a Routine) -> String {
+        let mut text = form!("routine", self.role(routine.role), self.variables(&routine.parameters));
+        let (mut order, mut done) = (IndexSet::from([NodeId(0)]), 0);
+        while let Some(node) = order.get_index(done).map(|&id| &routine.nodes[id]) {
+            let next: Vec<usize> = successors(node).into_iter().map(|next| order.insert_full(next).0).collect();
+            text += &format!("{}{next:?}\n", self.action(&node.action));
+            done += 1;
+        }
+        text
+    }
+
+    /// Every field is named, so that a new one cannot be left out in silence.
+    fn action(&mut self, action: &'a Action) -> String {
+        match action {
+            Action::Assign { variable, value } => form!("assign", self.variables(variable), self.expr(value)),
+            Action::Send { value, to } => form!("send", self.expr(value), self.each(to, Self::port)),
+            Action::Receive { from, ty, variable, within } => {
+                form!("receive", self.port(from), self.ty(ty), self.variables(variable), self.exprs(within))
+            }
+            Action::Select { to, label } => form!("select", self.port(to), quoted(label)),
+            Action::SelectWith { to, label, value } => {
+                form!("select with", self.each(to, Self::port), quoted(label), self.expr(value))
+            }
+            Action::Carried { ty, variable } => form!("carried", self.ty(ty), self.variables(variable)),
+            Action::Offer { from, labels } => {
+                form!("offer", self.port(from), quoted(&labels.iter().collect::<std::collections::BTreeSet<_>>()))
+            }
+
+            Action::If { condition } => form!("if", self.expr(condition)),
+            Action::Match { value, patterns } => form!("match", self.expr(value), self.each(patterns, Self::pattern)),
+            Action::Either => form!("either"),
+            Action::Iterate { iterator, over } => form!("iterate", self.variable(iterator), self.expr(over)),
+            Action::Next { iterator, item } => form!("next", self.variable(iterator), self.variables(item)),
+            Action::Idle => form!("idle"),
+
+            Action::Call { routine, arguments, results } => {
+                form!("call", self.other(Callable::Routine(*routine)), self.exprs(arguments), self.each(results, Self::variables))
+            }
+            Action::TailCall { routine, arguments } => {
+                form!("tail call", self.other(Callable::Routine(*routine)), self.exprs(arguments))
+            }
+            Action::Return(values) => form!("return", self.exprs(values)),
+
+            Action::Place { peer, at } => form!("place", self.variable(peer), self.placement(at)),
+            Action::Launch { peer, routine, arguments } => {
+                form!("launch", self.expr(peer), self.other(Callable::Routine(*routine)), self.exprs(arguments))
+            }
+            Action::NewSession { session } => form!("session", self.variable(session)),
+            Action::OpenLine { line, session, own, other, peer } => {
+                form!("line", self.variable(line), self.expr(session), own, other, self.expr(peer))
+            }
+            Action::Meet { channel, own, others } => form!("meet", self.channel(*channel), own, self.parties(others)),
+            Action::Delegate { lines, to } => form!("delegate", self.variables(lines), self.port(to)),
+            Action::Adopt { lines, from } => form!("adopt", self.variables(lines), self.port(from)),
+
+            Action::Request { channel, protocol, lines } => {
+                let lines = self.each(lines, |outliner, (own, other, line)| form!("", own, other, outliner.variable(line)));
+                form!("request", self.expr(channel), self.protocol(*protocol), lines)
+            }
+            Action::Expose { protocol, party, lines, to } => {
+                form!("expose", self.protocol(*protocol), party, self.parties(lines), self.port(to))
+            }
+            Action::Enter { protocol, party, lines, from } => {
+                form!("enter", self.protocol(*protocol), party, self.parties(lines), self.port(from))
+            }
+
+            Action::Frame { end, with } => form!("frame", self.variable(end), self.expr(with)),
+            Action::TrySend { frame, value } => form!("try send", self.expr(frame), self.expr(value)),
+            Action::TrySelect { frame, label } => form!("try select", self.expr(frame), quoted(label)),
+            Action::TryReceive { frame, variable, within } => {
+                form!("try receive", self.expr(frame), self.variables(variable), self.exprs(within))
+            }
+
+            Action::Serve { values } => form!("serve", self.exprs(values)),
+            Action::Hold { server, peer } => form!("hold", self.variable(server), self.expr(peer)),
+            Action::Inherit { variables } => form!("inherit", self.variables(variables)),
+
+            Action::Correlate { field, value } => form!("correlate", quoted(field), self.expr(value)),
+            Action::Input { input, variable, within } => {
+                form!("input", self.input(&self.program.inputs[*input]), self.variables(variable), self.exprs(within))
+            }
+            Action::Undo { value } => form!("undo", self.expr(value)),
+        }
+    }
+
+    fn placement(&mut self, placement: &'a Placement) -> String {
+        match placement {
+            Placement::Role(role) => form!("role", self.role(*role)),
+            Placement::Many(role, count) => form!("many", self.role(*role), self.expr(count)),
+            Placement::Copy(server) => form!("copy", self.expr(server)),
+            Placement::Here => form!("here"),
+        }
+    }
+
+    fn expr(&mut self, expr: &'a Expr) -> String {
+        let own = match &expr.kind {
+            ExprKind::Literal(literal) => quoted(literal),
+            ExprKind::Variable(variable) => self.variable(variable),
+            ExprKind::Const(id) => form!("const", self.other(Callable::Const(*id))),
+            ExprKind::Channel(channel) => form!("channel", self.channel(*channel)),
+            ExprKind::Apply(operation, _) => self.operation(operation),
+            ExprKind::Unary(operator, _) => form!("unary", quoted(operator)),
+            ExprKind::Binary(operator, ..) => form!("binary", quoted(operator)),
+            ExprKind::If(..) => form!("if"),
+            ExprKind::Match(_, cases) => form!("match", self.each(cases, |outliner, (pattern, _)| outliner.pattern(pattern))),
+            ExprKind::Sequence(_) => form!("sequence"),
+            ExprKind::Set(variable, _) => form!("set", self.variable(variable)),
+            ExprKind::While(..) => form!("while"),
+            ExprKind::For(variable, ..) => form!("for", self.variables(variable)),
+            ExprKind::Error => form!("error"),
+        };
+        stable_hash(&form!("", own, self.ty(&expr.ty), self.exprs(expr.children()))).to_string()
+    }
+
+    fn operation(&mut self, operation: &Operation) -> String {
+        match operation {
+            Operation::Function(id) => form!("call", self.other(Callable::Function(*id))),
+            Operation::Record { ty: _, fields } => form!("record", quoted(fields)),
+            Operation::Variant(variant) => form!("variant", constructor(variant)),
+            Operation::Builtin(_)
+            | Operation::List
+            | Operation::Tuple
+            | Operation::Member(_)
+            | Operation::Index
+            | Operation::Handle(_) => quoted(operation),
+        }
+    }
+
+    fn pattern(&mut self, pattern: &'a Pattern) -> String {
+        match pattern {
+            Pattern::Any => form!("any"),
+            Pattern::Bind(variable) => self.variable(variable),
+            Pattern::Literal(literal) => quoted(literal),
+            Pattern::Variant(variant, inner) => form!("variant", constructor(variant), self.each(inner, Self::pattern)),
+            Pattern::Tuple(inner) => form!("tuple", self.each(inner, Self::pattern)),
+        }
+    }
+
+    fn each<T>(&mut self, items: impl IntoIterator<Item = T>, mut write: impl FnMut(&mut Self, T) -> String) -> String {
+        format!("[{}]", items.into_iter().map(|item| write(self, item)).collect::<Vec<_>>().join(","))
+    }
+
+    fn exprs(&mut self, exprs: impl IntoIterator<Item = &'a Expr>) -> String {
+        self.each(exprs, Self::expr)
+    }
+
+    /// Variables are numbered as they are met.
+    fn variable(&mut self, variable: &VarId) -> String {
+        form!("variable", self.variables.insert_full(*variable).0, self.ty(&self.program.variables[*variable].ty))
+    }
+
+    fn variables(&mut self, variables: impl IntoIterator<Item = &'a VarId>) -> String {
+        self.each(variables, Self::variable)
+    }
+
+    fn parties(&mut self, pairs: &[(Party, VarId)]) -> String {
+        self.each(pairs, |outliner, (party, variable)| form!("", party, outliner.variable(variable)))
+    }
+
+    fn port(&mut self, Port { via, operation }: &'a Port) -> String {
+        form!("port", self.expr(via), quoted(operation))
+    }
+
+    fn input(&mut self, input: &'a Input) -> String {
+        let fields = self.each(&input.fields, |outliner, (name, ty)| form!("", quoted(name), outliner.ty(ty)));
+        form!("", quoted(&input.name), self.ty(&input.ty), fields)
+    }
+
+    fn other(&mut self, callable: Callable) -> usize {
+        self.others.insert_full(callable).0
+    }
+
+    fn role(&self, role: RoleId) -> String {
+        quoted(&self.roles[role.0])
+    }
+
+    fn channel(&self, channel: ChannelId) -> String {
+        quoted(&self.program.channels[channel].name)
     }
 
     fn ty(&mut self, ty: &'a Type) -> u64 {
         *self.shapes.entry(ty).or_insert_with(|| shape::of_type(self.program, ty))
     }
 
-    /// Data counts by its type alone.
-    fn value(&mut self, expr: &'a Expr) -> String {
-        match &expr.kind {
-            ExprKind::Variable(variable) => self.variable(*variable),
-            ExprKind::Apply(operation @ (Operation::Handle(_) | Operation::Tuple | Operation::Member(_)), operands)
-                if is_handle(&expr.ty) =>
-            {
-                format!("{operation:?}{:?}", operands.iter().map(|operand| self.value(operand)).collect::<Vec<_>>())
-            }
-            _ => self.ty(&expr.ty).to_string(),
-        }
-    }
-
-    fn variable(&mut self, variable: VarId) -> String {
-        let ty = &self.program.variables[variable].ty;
-        if is_handle(ty) { format!("{}#{}", self.ty(ty), self.handles.insert_full(variable).0) } else { self.ty(ty).to_string() }
-    }
-
-    fn action(&mut self, action: &'a Action) -> String {
-        let program = self.program;
-        let operations = |ports: &[Port]| format!("{:?}", ports.iter().map(|port| &port.operation).collect::<Vec<_>>());
-        let parties = |lines: &[(usize, VarId)]| lines.iter().map(|&(party, _)| party).collect::<Vec<_>>();
-        let own = match action {
-            Action::Send { to, .. } => format!("send {}", operations(to)),
-            Action::Receive { ty, .. } => format!("receive {}", self.ty(ty)),
-            Action::Select { label, .. } => format!("select {label}"),
-            Action::SelectWith { label, .. } => format!("select {label} with"),
-            Action::Carried { ty, .. } => format!("carried {}", self.ty(ty)),
-            Action::TrySelect { label, .. } => format!("try select {label}"),
-            Action::Offer { labels, .. } => format!("offer {labels:?}"),
-            Action::Call { routine, .. } | Action::TailCall { routine, .. } => {
-                format!("call {}", self.others.insert_full(*routine).0)
-            }
-            Action::Launch { routine, .. } => format!("launch {}", self.others.insert_full(*routine).0),
-            Action::Place { at: Placement::Role(role) | Placement::Many(role, _), .. } => {
-                format!("place {}", program.roles[*role].name)
-            }
-            Action::OpenLine { own, other, .. } => format!("line {own} {other}"),
-            Action::Meet { channel, own, others } => {
-                format!("meet {} {own} {:?}", program.channels[*channel].name, parties(others))
-            }
-            Action::Request { protocol, .. } => format!("request {}", shape::of_protocol(program, *protocol)),
-            Action::Expose { protocol, party, .. } => format!("expose {} {party}", shape::of_protocol(program, *protocol)),
-            Action::Enter { protocol, party, .. } => format!("enter {} {party}", shape::of_protocol(program, *protocol)),
-            Action::Delegate { lines, .. } => {
-                format!("delegate {:?}", lines.iter().map(|&line| self.variable(line)).collect::<Vec<_>>())
-            }
-            Action::Adopt { .. } => "adopt".into(),
-            Action::TrySend { .. } => "try send".into(),
-            Action::TryReceive { .. } => "try receive".into(),
-            Action::Serve { .. } => "serve".into(),
-            Action::Inherit { .. } => "inherit".into(),
-            _ => "handle".into(),
-        };
-        // Data counts where it leaves or enters the process.
-        let crosses = matches!(
-            action,
-            Action::Send { .. }
-                | Action::SelectWith { .. }
-                | Action::Launch { .. }
-                | Action::Serve { .. }
-                | Action::Inherit { .. }
-        );
-        let read = expressions(action).into_iter().filter(|expr| crosses || is_handle(&expr.ty));
-        let read: Vec<_> = read.map(|expr| self.value(expr)).collect();
-        let written = action.assigned().into_iter().filter(|&variable| crosses || is_handle(&program.variables[variable].ty));
-        format!("{own} {read:?} {:?}", written.map(|variable| self.variable(variable)).collect::<Vec<_>>())
+    fn protocol(&mut self, protocol: ProtocolId) -> u64 {
+        *self.protocols.entry(protocol).or_insert_with(|| shape::of_protocol(self.program, protocol))
     }
 }

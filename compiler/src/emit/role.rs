@@ -142,7 +142,7 @@ fn service(shared: &Shared, role: RoleId, signatures: &Signatures) -> TokenStrea
             let (names, types) = (packet(names), packet(types));
             quote!(#names: #types)
         });
-        let launchers = wire.launchers.get(&id).into_iter().flatten().map(|role| &statics.roles[role.0]);
+        let launchers = wire.launchers.get(&wire.id(id)).into_iter().flatten().map(|role| &statics.roles[role.0]);
         let (number, name) = (hexadecimal(wire.id(id)), &projection.routines[id].process);
         quote!(let role = role.routine(#number, #name, &[#(#launchers),*], #closure);)
     });

@@ -1,33 +1,20 @@
-//! What the roles of one deployment must agree on: each entry's fingerprint, and how a launched routine is named and placed.
+//! How a launched routine is named and placed, and who may launch it.
 
 use std::collections::{BTreeSet, HashMap};
 
-use indexmap::IndexSet;
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::outline::{Outliner, communicates};
-use super::shape;
+use super::fingerprint::{Fingerprints, Root};
 use crate::model::{ExprKind, Program, RoleId, VarId};
-use crate::projection::endpoint::{Action, Projection, RoutineId, RoutineKind};
-use crate::source::stable_hash;
-
-/// An entry or an `accept`.
-pub struct Root<'a> {
-    /// The entry's name, or the channel's.
-    pub name: &'a str,
-    /// It changes with the communication of any of its processes, and with nothing else.
-    pub fingerprint: u64,
-    /// Where its processes can run, its root's role first.
-    pub roles: IndexSet<RoleId>,
-}
+use crate::projection::endpoint::{Action, Projection, RoutineId};
 
 pub struct Wire<'a> {
     /// The entries, then the `accept`s.
     pub roots: Vec<Root<'a>>,
     ids: HashMap<RoutineId, u64>,
-    /// The roles that may start each routine.
-    pub launchers: HashMap<RoutineId, BTreeSet<RoleId>>,
+    /// The roles that may start the routines of each id.
+    pub launchers: HashMap<u64, BTreeSet<RoleId>>,
     /// What each routine launches at each of its variables.
     launched: HashMap<(RoutineId, VarId), Vec<RoutineId>>,
     uses_frames: Vec<bool>,
@@ -60,9 +47,10 @@ fn reaches(projection: &Projection, counts: impl Fn(&Action) -> bool) -> Vec<boo
 impl<'a> Wire<'a> {
     pub fn new(program: &'a Program, projection: &'a Projection) -> Wire<'a> {
         use Action::{Adopt, Delegate, Expose, Frame, Launch, Meet, Select, SelectWith, Send, Serve};
+        let Fingerprints { roots, ids } = Fingerprints::new(program, projection);
         let mut wire = Wire {
-            roots: vec![],
-            ids: HashMap::new(),
+            roots,
+            ids,
             launchers: HashMap::new(),
             launched: HashMap::new(),
             uses_frames: reaches(projection, |action| matches!(action, Frame { .. })),
@@ -81,43 +69,15 @@ impl<'a> Wire<'a> {
                 )
             }),
         };
-        let talks = reaches(projection, |action| communicates(action, &|_| false));
-        let mut outliner = Outliner::new(program);
-        let outlines: Vec<_> =
-            projection.routines.iter().map(|routine| outliner.outline(routine, &|callee| talks[callee.0])).collect();
-
-        // Routines that look alike from outside are told apart by number. An entry's fingerprint holds the ids that it uses.
-        let mut twins: HashMap<String, usize> = HashMap::new();
         for (at, routine) in projection.routines.iter().enumerate() {
-            if routine.kind == RoutineKind::Launched {
-                let key = format!("{} {} {}", program.bodies[routine.body].name, routine.process, outlines[at].hash);
-                let number = twins.entry(key.clone()).and_modify(|count| *count += 1).or_default();
-                wire.ids.insert(RoutineId(at), stable_hash(&format!("{key} {number}")));
-            }
             for node in &routine.nodes {
                 if let Launch { peer, routine: child, .. } = &node.action {
-                    wire.launchers.entry(*child).or_default().insert(routine.role);
+                    wire.launchers.entry(wire.ids[child]).or_default().insert(routine.role);
                     if let ExprKind::Variable(peer) = peer.kind {
                         wire.launched.entry((RoutineId(at), peer)).or_default().push(*child);
                     }
                 }
             }
-        }
-
-        let entries = projection.entries.iter().map(|&(body, routine)| (&program.bodies[body].name, routine, String::new()));
-        let accepts = projection.accepts.iter().map(|accept| {
-            let channel = &program.channels[accept.channel];
-            (&channel.name, accept.routine, format!("{} {:?}", shape::of_protocol(program, channel.protocol), accept.lines))
-        });
-        for (name, routine, served) in entries.chain(accepts) {
-            let (mut reached, mut text, mut done) = (IndexSet::from([routine]), format!("{name} {served}\n"), 0);
-            while let Some(&next) = reached.get_index(done) {
-                let others: Vec<usize> = outlines[next.0].others.iter().map(|&other| reached.insert_full(other).0).collect();
-                text += &format!("{} {:?} {others:?}\n", outlines[next.0].hash, wire.ids.get(&next));
-                done += 1;
-            }
-            let roles = reached.iter().map(|&id| projection.routines[id].role).collect();
-            wire.roots.push(Root { name, fingerprint: stable_hash(&text), roles });
         }
         wire
     }

@@ -10,6 +10,7 @@ mod emitted;
 mod endpoints;
 mod evidence;
 mod explain;
+mod fingerprint;
 mod format;
 mod generate;
 mod generator;

@@ -1,4 +1,4 @@
-//! What can be told from the generated text alone: its form, its size, its fingerprints and its OpenAPI.
+//! What can be told from the generated text alone: its form, its size, its protocols' fingerprints and its OpenAPI.
 
 use std::collections::BTreeMap;
 
@@ -70,25 +70,6 @@ fn the_code_grows_in_proportion_and_stays_flat() {
     let (small, large) = (routines(100), routines(1000));
     assert!(large.len() < 11 * small.len(), "{} and {} bytes", small.len(), large.len());
     assert!(large.lines().all(|line| line.len() - line.trim_start().len() < 130));
-}
-
-#[test]
-fn a_fingerprint_changes_with_its_entrys_communication_alone() {
-    let source = "struct S { a: Int, b: Bool } role P {} role Q {}
-        entry one(p: P, q: Q, s: S) { p.s -> q.s; q.(s.a) -> p.x; }
-        entry two(p: P, q: Q) { p.1 -> q.x; }";
-    let before = fingerprints(source);
-    let changed = |old: &str, new: &str| -> Vec<bool> {
-        assert!(source.contains(old));
-        fingerprints(&source.replace(old, new)).iter().zip(&before).map(|(now, before)| now != before).collect()
-    };
-    assert_eq!(
-        changed("q.(s.a) -> p.x;", "\nq.y = 0; while q.(y < s.a) { if q.(s.b) { q.y = 9; } q.y = y + 1; } q.y -> p.z;"),
-        [false, false]
-    );
-    assert_eq!(changed("q.(s.a)", "q.(s.b)"), [true, false]);
-    assert_eq!(changed("a: Int, b: Bool", "b: Bool, a: Int"), [true, false]);
-    assert_eq!(changed("p.1 -> q.x;", "p.1 -> q.x; p.1 -> q.x;"), [false, true]);
 }
 
 #[test]

@@ -29,11 +29,16 @@ impl Built {
 
     /// Starts every role. A setting's name has no prefix.
     pub fn start(&self, settings: &[(&str, &str)]) -> Deployment {
+        self.start_from(|role| self.binary(role), settings)
+    }
+
+    /// The same, with each role's binary from elsewhere.
+    pub fn start_from(&self, binary: impl Fn(&str) -> PathBuf, settings: &[(&str, &str)]) -> Deployment {
         let listeners: Vec<_> = self.roles.iter().map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
         let addresses: Vec<_> = listeners.into_iter().map(|listener| listener.local_addr().unwrap().to_string()).collect();
         let mut deployment = Deployment { logs: Folder::with(&[]), roles: Vec::new() };
         for (role, address) in self.roles.iter().zip(&addresses) {
-            let mut command = Command::new(self.binary(role));
+            let mut command = Command::new(binary(role));
             for (peer, address) in self.roles.iter().zip(&addresses) {
                 command.env(format!("CHORGEN_PEER_{}", peer.to_shouty_snake_case()), format!("http://{address}"));
             }

@@ -2,7 +2,7 @@
 
 #![cfg(unix)]
 
-mod deployment;
+pub mod deployment;
 
 use deployment::{Built, Deployment, get, post, post_async};
 use serde_json::{Value, json};

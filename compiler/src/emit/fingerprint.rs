@@ -1,0 +1,121 @@
+//! What lets the roles of two builds work together: each entry's fingerprint, and the id of each routine that it launches.
+//!
+//! If two versions of an entry have one fingerprint, every process but the root runs the same code in both, under the same
+//! id. An instance has one root, so any mixture of the versions' replicas does just what the root's version does.
+//! Nothing weaker would do: were two processes free to change, they could move from cents to euros together.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use indexmap::IndexSet;
+
+use super::description::Statics;
+use super::outline::{Outline, Outliner};
+use super::plan::Callable;
+use super::shape;
+use crate::model::{Program, RoleId};
+use crate::projection::endpoint::{Projection, RoutineId, RoutineKind};
+use crate::source::{Span, stable_hash};
+
+/// An entry or an `accept`.
+pub struct Root<'a> {
+    /// The entry's name, or the channel's.
+    pub name: &'a str,
+    pub fingerprint: u64,
+    /// Where its processes can run, its root's role first.
+    pub roles: IndexSet<RoleId>,
+}
+
+pub struct Fingerprints<'a> {
+    /// The entries, then the `accept`s.
+    pub roots: Vec<Root<'a>>,
+    /// For each launched routine. Those that share an id are the same code from the same source text.
+    pub ids: HashMap<RoutineId, u64>,
+}
+
+/// All the code that a process can run, with that of the processes that it starts.
+struct Reach {
+    hash: u64,
+    /// In the order in which `hash` numbers them, the process's own first.
+    routines: Vec<RoutineId>,
+    calls_rust: bool,
+}
+
+struct Search<'a> {
+    program: &'a Program,
+    outliner: Outliner<'a>,
+    outlines: HashMap<Callable, Outline>,
+}
+
+impl Search<'_> {
+    fn reach(&mut self, start: RoutineId) -> Reach {
+        let (mut reached, mut text, mut done) = (IndexSet::from([Callable::Routine(start)]), String::new(), 0);
+        while let Some(&next) = reached.get_index(done) {
+            let outline = self.outlines.entry(next).or_insert_with(|| self.outliner.outline(next));
+            let others: Vec<usize> = outline.others.iter().map(|&other| reached.insert_full(other).0).collect();
+            text += &format!("{} {others:?}\n", outline.hash);
+            done += 1;
+        }
+        let routine = |callable: &Callable| if let Callable::Routine(id) = callable { Some(*id) } else { None };
+        let is_method =
+            |callable: &Callable| matches!(callable, Callable::Function(id) if self.program.functions[*id].body.is_none());
+        Reach {
+            hash: stable_hash(&text),
+            routines: reached.iter().filter_map(routine).collect(),
+            calls_rust: reached.iter().any(is_method),
+        }
+    }
+}
+
+/// Equal code that was written in different places needs different ids, or a failure would name the wrong line. The names
+/// of the items that hold its text tell most apart. The rest are numbered in the order of that text.
+fn ids(program: &Program, projection: &Projection, launched: &BTreeMap<RoutineId, Reach>) -> HashMap<RoutineId, u64> {
+    let items: BTreeMap<Span, &str> = program.bodies.iter().map(|body| (body.block.span, body.name.as_str())).collect();
+    let item_around = |text: Span| items.range(..=text).next_back().filter(|(item, _)| item.contains(text)).map(|item| item.1);
+    let mut twins: HashMap<String, BTreeMap<Vec<Span>, Vec<RoutineId>>> = HashMap::new();
+    for (&id, reach) in launched {
+        let (own, routines) = (&projection.routines[id], || reach.routines.iter().map(|&id| &projection.routines[id]));
+        let fillings = routines().flat_map(|routine| &program.bodies[routine.body].fillings);
+        let fillers: Vec<_> = fillings.map(|&(text, _)| item_around(text)).collect();
+        let key = format!("{} {} {fillers:?} {}", program.bodies[own.body].name, own.process, reach.hash);
+        let places = routines().flat_map(|routine| routine.nodes.iter().map(|node| node.span));
+        twins.entry(key).or_default().entry([own.span].into_iter().chain(places).collect()).or_default().push(id);
+    }
+    let mut ids = HashMap::new();
+    for (key, places) in twins {
+        for (number, same) in places.into_values().enumerate() {
+            ids.extend(same.into_iter().map(|routine| (routine, stable_hash(&format!("{key} {number}")))));
+        }
+    }
+    ids
+}
+
+impl<'a> Fingerprints<'a> {
+    pub fn new(program: &'a Program, projection: &'a Projection) -> Fingerprints<'a> {
+        let names = Statics::new(program, projection).roles;
+        let mut search = Search { program, outliner: Outliner::new(program, projection, &names), outlines: HashMap::new() };
+        let all = (0..projection.routines.len()).map(RoutineId);
+        let launched = all.filter(|&id| projection.routines[id].kind == RoutineKind::Launched);
+        let launched: BTreeMap<RoutineId, Reach> = launched.map(|id| (id, search.reach(id))).collect();
+        let ids = ids(program, projection, &launched);
+        let seal = |reach: &Reach| {
+            let ids: Vec<_> = reach.routines.iter().filter_map(|routine| ids.get(routine)).collect();
+            stable_hash(&format!("{} {ids:?}", reach.hash))
+        };
+
+        let entries = projection.entries.iter().map(|&(body, routine)| (&program.bodies[body].name, routine, String::new()));
+        let accepts = projection.accepts.iter().map(|accept| {
+            let channel = &program.channels[accept.channel];
+            (&channel.name, accept.routine, format!("{} {:?}", shape::of_protocol(program, channel.protocol), accept.lines))
+        });
+        let roots = entries.chain(accepts).map(|(name, routine, served)| {
+            let root = search.reach(routine);
+            let others = || root.routines.iter().filter_map(|routine| launched.get(routine));
+            // Another process's Rust may have changed to suit a new root, and nothing else would show it.
+            let own = others().any(|other| other.calls_rust).then(|| seal(&root));
+            let (role, others) = (&names[projection.routines[routine].role.0], others().map(seal).collect::<BTreeSet<_>>());
+            let fingerprint = stable_hash(&format!("{name} {served} at {role}: {own:?} {others:?}"));
+            Root { name, fingerprint, roles: root.routines.iter().map(|&id| projection.routines[id].role).collect() }
+        });
+        Fingerprints { roots: roots.collect(), ids }
+    }
+}
