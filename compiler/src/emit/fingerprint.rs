@@ -73,11 +73,12 @@ fn ids(program: &Program, projection: &Projection, launched: &BTreeMap<RoutineId
     let item_around = |text: Span| items.range(..=text).next_back().filter(|(item, _)| item.contains(text)).map(|item| item.1);
     let mut twins: HashMap<String, BTreeMap<Vec<Span>, Vec<RoutineId>>> = HashMap::new();
     for (&id, reach) in launched {
-        let (own, routines) = (&projection.routines[id], || reach.routines.iter().map(|&id| &projection.routines[id]));
-        let fillings = routines().flat_map(|routine| &program.bodies[routine.body].fillings);
-        let fillers: Vec<_> = fillings.map(|&(text, _)| item_around(text)).collect();
-        let key = format!("{} {} {fillers:?} {}", program.bodies[own.body].name, own.process, reach.hash);
-        let places = routines().flat_map(|routine| routine.nodes.iter().map(|node| node.span));
+        let own = &projection.routines[id];
+        let body = &program.bodies[own.body];
+        // A process that a filling starts is written in the caller.
+        let filler = body.fillings.iter().find(|(text, _)| text.contains(own.span)).map(|&(text, _)| item_around(text));
+        let key = format!("{} {filler:?} {} {}", body.name, own.process, reach.hash);
+        let places = reach.routines.iter().flat_map(|&id| &projection.routines[id].nodes).map(|node| node.span);
         twins.entry(key).or_default().entry([own.span].into_iter().chain(places).collect()).or_default().push(id);
     }
     let mut ids = HashMap::new();

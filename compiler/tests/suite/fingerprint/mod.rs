@@ -39,7 +39,7 @@ const SOURCE: &str = "
     entry lossy(f: Front, b: Back) { frame one: b -> f (Int); frame two: b -> f (Int); try b.1 -> one; try b.2 -> two; }
     entry pay(f: Front, b: Back) { f.3 -> b.payer; f.4 -> b.payee; b.transfer(payer, payee); }
     entry twice(f: Front, n: Int) -> Int { return double(f, f.n); }
-    entry filled(f: Front, n: Int) { f.m = double(f, f.n) with { h => { f.print(1); } } }
+    entry filled(f: Front, n: Int) { f.m = double(f, f.n) with { h => { f spawns v: Back; v.print(1); } } }
 ";
 const ENTRIES: [&str; 10] = ["sign", "told", "subtract", "price", "data", "meet", "lossy", "pay", "twice", "filled"];
 
@@ -78,11 +78,13 @@ fn a_change_that_may_go_with_one_in_another_roles_rust_changes_the_fingerprint()
 
 #[test]
 fn what_cannot_be_misread_keeps_the_fingerprint() {
-    let (first, filled) = ("struct Point", "(f: Front, n: Int) { f.m = double(f, f.n) with { h => { f.print(1); } } }");
+    let (first, filled) =
+        ("struct Point", "(f: Front, n: Int) { f.m = double(f, f.n) with { h => { f spawns v: Back; v.print(1); } } }");
     for edits in [
         &[("; ", "; // why\n\n")][..],
         &[("amount", "sum"), ("cents", "hundredths"), ("RATE", "SCALE"), ("Point", "Place"), ("Deal", "Bargain")],
         &[("f.rest;", "f.difference;"), ("return f.difference", "return f.(abs(difference))")],
+        &[("entry twice(f: Front, n: Int)", "entry twice(f: Front, n: Int, more: Bool)")],
         &[("n * RATE", "RATE * n")],
         &[("n < 1) { f -> b[low]; b.1", "n >= 1) { f -> b[high];  b.2"), ("else { f -> b[high]; b.2", "else { f -> b[low]; b.1")],
         &[(first, "role Other {} entry added(o: Other, b: Back) { b.x = double(b, b.1); o.x = double(o, o.1); } struct Point")],
@@ -95,10 +97,10 @@ fn what_cannot_be_misread_keeps_the_fingerprint() {
 
 #[test]
 fn equal_code_in_two_places_is_launched_by_two_ids() {
-    let (spawn, call) = ("{ p spawns w: A; w.1 -> p.x; }", "work(p) with { h => { p.1; } }");
+    let spawn = "{ p spawns w: A; w.1 -> p.x; }";
+    let call = format!("work(p) with {{ h => {spawn} }}");
     let (_, compilation) = compile(&format!(
-        "role A {{}} proc inner(p, q) {{ hole h; }} proc work(p) {{ p spawns w: A; inner(p, w) with {{ h => {{ w.print(1); hole h; }} }} }}
-        entry one(p: A) {{ either p {spawn} or {spawn} {call} {call} }}"
+        "role A {{}} proc work(p) {{ hole h; }} entry one(p: A) {{ {call} {call} either p {spawn} or {spawn} }}"
     ));
     let ids = Fingerprints::new(&compilation.program, compilation.projection.as_ref().unwrap()).ids;
     assert_eq!((ids.len(), ids.values().collect::<BTreeSet<_>>().len()), (4, 4));
