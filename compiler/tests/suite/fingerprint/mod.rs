@@ -8,14 +8,13 @@ use std::collections::BTreeSet;
 
 use chorgen::emit::fingerprint::Fingerprints;
 
-use crate::support::{compile, deep, rendered};
+use crate::support::{compile, rendered};
 
-fn fingerprint(source: &str, entry: &str) -> u64 {
+fn fingerprints(source: &str) -> [u64; ENTRIES.len()] {
     let (project, compilation) = compile(source);
     let projection = compilation.projection.unwrap_or_else(|| panic!("{}", rendered(&compilation.diagnostics, &project.sources)));
-    deep(|| {
-        Fingerprints::new(&compilation.program, &projection).roots.iter().find(|root| root.name == entry).unwrap().fingerprint
-    })
+    let roots = Fingerprints::new(&compilation.program, &projection).roots;
+    ENTRIES.map(|entry| roots.iter().find(|root| root.name == entry).unwrap().fingerprint)
 }
 
 const SOURCE: &str = "
@@ -49,8 +48,8 @@ fn changed(edits: &[(&str, &str)]) -> Vec<&'static str> {
         assert!(source.contains(old), "{old}");
         source.replace(old, new)
     };
-    let edited = edits.iter().fold(SOURCE.to_owned(), edit);
-    ENTRIES.into_iter().filter(|entry| fingerprint(SOURCE, entry) != fingerprint(&edited, entry)).collect()
+    let (before, after) = (fingerprints(SOURCE), fingerprints(&edits.iter().fold(SOURCE.to_owned(), edit)));
+    (0..ENTRIES.len()).filter(|&at| before[at] != after[at]).map(|at| ENTRIES[at]).collect()
 }
 
 #[test]

@@ -39,6 +39,7 @@ const CHANGES: [(&str, Mutation); 10] = [
 const HARMLESS: [(&str, Mutation); 5] = [
     ("add comments", |lines, at, _| is_simple(&lines[at]).then(|| lines[at..].iter_mut().for_each(|line| *line += " // why\n"))),
     ("rename variables and functions", |lines, _, _| {
+        // A suffix keeps the alphabetical order, in which fillings and servers take their variables.
         let other = |word: &str| ["acc", "part", "mix", "MODULUS", "total"].contains(&word).then(|| format!("{word}_2"));
         *lines = vec![rename(&lines.join("\n"), other)];
         Some(())
