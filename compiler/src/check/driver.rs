@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use super::body::Walker;
 use super::channels::Channels;
 use super::data::{Data, is_generic};
+use super::duties::Duties;
 use super::effects::Effects;
 use super::inference::Inference;
 use super::instance::{Exposure, Instance};
@@ -47,6 +48,7 @@ pub(super) struct Checker<'a> {
     pub effects: Effects,
     pub channels: Channels,
     pub inference: Inference,
+    pub duties: Duties,
     /// The fillings of each call with a `with`.
     pub fillings: HashMap<Span, &'a [ast::Arm]>,
     /// Procedures' bodies follow the entries and `accept`s, in this order. Each has its first call.
@@ -69,10 +71,11 @@ pub fn check(packages: &[ast::Package]) -> Checked {
     (0..checker.signatures.len()).for_each(|procedure| checker.as_written(procedure));
     bodies.extend(checker.procedures());
 
-    let Checker { mut data, channels, inference, .. } = checker;
+    let Checker { mut data, channels, inference, duties, .. } = checker;
     data.finish();
     channels.finish(&mut data);
     inference.finish(&mut data);
+    duties.finish(&mut data);
     let (bodies, health) = bodies.into_iter().unzip();
     data.program.bodies = bodies;
     mark_concrete(&mut data.program);
@@ -83,6 +86,8 @@ impl<'a> Checker<'a> {
     fn new(packages: &'a [ast::Package]) -> Self {
         let mut data = Data::new(packages);
         let broken_protocols = super::protocols::check(&mut data);
+        let own = packages.iter().take(1).flat_map(|package| &package.files).map(|file| file.id).collect();
+        super::protocol_warnings::check(&mut data, &own, &broken_protocols);
         let procs = data.items.procs.clone();
         let effects = Effects::of(&data.items);
         data.index.references.extend(effects.hole_references());
@@ -92,6 +97,7 @@ impl<'a> Checker<'a> {
             effects,
             channels: Channels::default(),
             inference: Inference::default(),
+            duties: Duties::default(),
             fillings: HashMap::new(),
             instances: IndexMap::new(),
             roots: 0,

@@ -42,6 +42,10 @@ impl Inference {
             }
         }
         for Delegated { inferred, declared, span } in &self.delegations {
+            let [promised, actual] = [declared, inferred].map(|(protocol, _)| data.program.protocols[*protocol].start);
+            if data.program.graph.same_whole((promised, declared.1), (&[actual], inferred.1)).is_some() {
+                continue;
+            }
             let mut local = |(protocol, party): (ProtocolId, Party)| {
                 data.program.graph.project(&[data.program.protocols[protocol].start], party).ok()
             };

@@ -4,11 +4,13 @@ mod body;
 mod channels;
 pub mod data;
 mod driver;
+mod duties;
 mod effects;
 mod errors;
 mod inference;
 mod instance;
 mod mentions;
+mod protocol_warnings;
 mod protocols;
 mod signature;
 

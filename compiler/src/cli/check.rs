@@ -15,8 +15,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { path, format }: Arguments) -> Outcome {
-    let project = report::load(path.as_deref())?;
-    report::show(&project.compile().diagnostics, &project.sources, format)?;
+    let project = report::compiled(report::load(path.as_deref())?, format)?.project;
     if let Format::Human = format {
         match path.filter(|_| project.lone) {
             Some(path) => output::status("Checked", path.display()),

@@ -34,10 +34,15 @@ pub fn load(path: Option<&Path>) -> Outcome<Project> {
 
 /// Loads and compiles, shows the diagnostics, and fails if one is an error.
 pub fn checked(path: Option<&Path>) -> Outcome<Checked> {
-    let project = load(path)?;
+    compiled(load(path)?, Format::Human)
+}
+
+pub fn compiled(project: Project, format: Format) -> Outcome<Checked> {
     let Compilation { program, projection, diagnostics, .. } = project.compile();
-    show(&diagnostics, &project.sources, Format::Human)?;
-    Ok(Checked { project, program, projection: projection.ok_or(Failure::Reported)? })
+    show(&diagnostics, &project.sources, format)?;
+    let fault =
+        || Failure::Message("this program cannot be compiled, and chorgen has failed to say why: please report it".into());
+    Ok(Checked { project, program, projection: projection.ok_or_else(fault)? })
 }
 
 /// Fails if one of `diagnostics` is an error.

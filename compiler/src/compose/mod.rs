@@ -79,7 +79,7 @@ fn uses<'u>(components: &[Component<'u>]) -> Uses<'u> {
                     Via::Request(value) => {
                         uses.requested.push((if let ExprKind::Channel(id) = value.kind { Some(id) } else { None }, found))
                     }
-                    Via::Invitation | Via::Channel(_) => {}
+                    Via::Invitation | Via::Holder(_) | Via::Channel(_) => {}
                 }
             });
         }

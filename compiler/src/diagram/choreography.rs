@@ -104,7 +104,7 @@ impl Drawing<'_> {
                     .members
                     .iter()
                     .find(|member| matches!((&start.via, &member.kind), (crate::model::Via::Accept(_), MemberKind::Extern)));
-                let Some(first) = asked.map(|member| member.process).or(start.running().next().map(|(_, leader)| leader)) else {
+                let Some(first) = asked.map(|member| member.process).or(start.leader()) else {
                     return;
                 };
                 start

@@ -181,9 +181,9 @@ impl<'t> Typing<'t> {
     }
 
     fn start(&mut self, known: &mut Known, start: &Start, span: Span) {
-        let running: Vec<ProcessId> = start.running().map(|(_, process)| process).collect();
-        if start.meeting_place().is_none() {
-            running.iter().skip(1).for_each(|invited| self.require(known, running[0], *invited, span, None));
+        if let (None, Some(leader)) = (start.meeting_place(), start.leader()) {
+            let invited = start.running().filter(|(_, running)| *running != leader);
+            invited.for_each(|(_, invited)| self.require(known, leader, invited, span, None));
         }
         for (party, member) in start.internal() {
             start.internal().filter(|(other, _)| *other < party).for_each(|(_, other)| known.add(member.process, other.process));

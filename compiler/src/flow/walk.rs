@@ -29,6 +29,9 @@ pub trait Analysis {
     /// Sees what holds at a loop's head, at the end of each round, and after the loop.
     fn looped(&mut self, _head: &Self::Facts, _round: &Self::Facts, _after: &Self::Facts) {}
 
+    /// Sees what holds in every round of a loop that has no way out.
+    fn endless(&mut self, _head: &Self::Facts) {}
+
     /// Runs after a `for` over processes that no `break` leaves, with what holds at the end of every round.
     fn after_all_rounds(&mut self, _statement: &Statement, _round: &Self::Facts, _facts: &mut Self::Facts) {}
 }
@@ -101,7 +104,7 @@ impl<A: Analysis> Walk<'_, A> {
     }
 
     fn repeat(&mut self, statement: &Statement, body: &Block, mut head: A::Facts) -> Option<A::Facts> {
-        let outer = (self.breaks.take(), self.repeats.take());
+        let outer = (self.breaks.take(), self.repeats.take(), self.returns.take());
         if let Some(earlier) = self.heads.get(&StatementId::of(statement)) {
             A::meet(&mut head, earlier);
         }
@@ -123,6 +126,10 @@ impl<A: Analysis> Walk<'_, A> {
             self.analysis.after_all_rounds(statement, round, &mut end);
         }
         meet::<A>(&mut after, Some(end).filter(|_| !matches!(statement.kind, StatementKind::Loop(_))));
+        if after.is_none() && self.returns.is_none() && repeats.is_some() {
+            self.analysis.endless(&head);
+        }
+        meet::<A>(&mut self.returns, outer.2);
         if let (Some(round), Some(after)) = (&repeats, after.as_ref().or(self.returns.as_ref())) {
             self.analysis.looped(&head, round, after);
         }

@@ -19,6 +19,8 @@ pub struct Body {
     pub listed: usize,
     /// Values, lines, frames' ends and servers. The caller's variables that a filling uses are passed here too.
     pub parameters: Vec<Parameter>,
+    /// Its session parameters.
+    pub sessions: Vec<SessionId>,
     /// The declared results, then the variables that a filling uses.
     pub results: Vec<(ProcessId, Type)>,
     /// The variables by which one process names another in a `FrameOf`. No statement assigns them.
@@ -295,6 +297,8 @@ pub struct Call {
     pub processes: Vec<ProcessArgument>,
     /// One for each of the callee's parameters.
     pub arguments: Vec<Expr>,
+    /// One for each of the callee's session parameters.
+    pub sessions: Vec<SessionId>,
     /// One for each of the callee's results.
     pub results: Vec<Option<VarId>>,
 }
@@ -314,10 +318,15 @@ impl ProcessArgument {
 }
 
 impl Start {
-    /// The members that were running before the start, with their parties. The first of them leads it.
+    /// The members that were running before the start, with their parties.
     pub fn running(&self) -> impl Iterator<Item = (Party, ProcessId)> {
         let running = |(_, member): &(Party, &Member)| matches!(member.kind, MemberKind::Running);
         self.members.iter().enumerate().filter(running).map(|(party, member)| (party, member.process))
+    }
+
+    /// The process that starts the new members and invites the running ones.
+    pub(crate) fn leader(&self) -> Option<ProcessId> {
+        if let Via::Holder(holder) = self.via { Some(holder) } else { self.running().next().map(|(_, first)| first) }
     }
 
     /// The channel at which the running members wait for each other. One alone meets no one.
@@ -370,6 +379,8 @@ pub enum Via {
     Request(Expr),
     /// Outsiders have asked for the session. The first member that is not `extern` counts as running.
     Accept(ChannelId),
+    /// The holder of a server, which is no member, starts its copies and invites their client.
+    Holder(ProcessId),
 }
 
 #[derive(Clone, Debug)]

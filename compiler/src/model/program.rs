@@ -109,4 +109,6 @@ pub struct Session {
     /// Where its protocol is named, or the `_` that stands for it.
     pub protocol_span: Span,
     pub protocol: ProtocolId,
+    /// Whether the text sends to an outsider before it has received what that sends first.
+    pub reordered: bool,
 }

@@ -1,7 +1,7 @@
 //! `infer`, `fix` and `scaffold`.
 
 use crate::generator;
-use crate::support::{Folder, compile, deep, files_below, rendered, report};
+use crate::support::{Folder, codes, compile, deep, files_below, rendered, report};
 use chorgen::assist::{Scope, fix, inferred, scaffold};
 use chorgen::compile::Compilation;
 use chorgen::manifest::Selections;
@@ -180,12 +180,12 @@ fn infer_prints_protocols_and_connections() {
     assert_eq!(inferred(&project, &compilation), expected);
 }
 
-/// `source` with a scaffold for `protocol`, which must check without a warning.
+/// `source` with a scaffold for `protocol`, which must add no warning.
 fn scaffolded(source: &str, protocol: &str) -> String {
     let (project, compilation) = compile(source);
     let added = deep(|| scaffold(&project, &compilation.program, protocol)).unwrap_or_else(|error| panic!("{error}\n{source}"));
     let whole = format!("{source}\n{added}");
-    assert_eq!(report(&whole), "", "{whole}");
+    assert_eq!(codes(&whole), codes(source), "{whole}");
     whole
 }
 

@@ -1,7 +1,7 @@
 //! The programs under `tests/cases`, through the checker and the simulator.
 //!
 //! A case states what it expects in comments. `//= ENTRY INPUT => OUTPUT` is a call and its result. `//~ KIND` is an error
-//! of that kind on that line, and `//~ KIND anywhere` on any line. There must be no other error.
+//! of that kind on that line, and `//~ KIND anywhere` on any line. There must be no other error. `//? KIND` is a warning.
 
 use crate::support::{Folder, compile, files_below, rendered};
 use serde_json::Value;
@@ -24,7 +24,10 @@ fn each_case_has_just_the_errors_that_it_states() {
         };
         let complete = wanted.iter().all(|want| found.iter().any(|error| fits(want, error)));
         let exact = found.iter().all(|error| wanted.iter().any(|want| fits(want, error)));
-        if !complete || !exact || compilation.projection.is_some() != wanted.is_empty() {
+        let warns =
+            |kind: &str| compilation.diagnostics.iter().any(|found| !found.is_error() && serde_json::json!(found.kind) == kind);
+        let warned = text.lines().filter_map(|line| line.strip_prefix("//? ")).all(warns);
+        if !complete || !exact || !warned || compilation.projection.is_some() != wanted.is_empty() {
             faults.push(format!(
                 "{}: wanted {wanted:?}\n{}",
                 path.display(),

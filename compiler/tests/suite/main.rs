@@ -22,5 +22,6 @@ mod project;
 mod run;
 mod samples;
 mod simulator;
+mod soundness;
 mod support;
 mod syntax;

@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use super::values::placeholder;
 use crate::assist::names::{Imports, Taken};
 use crate::check::data::Data;
+use crate::model::protocol::Graph;
 use crate::model::{Program, ProtocolId, Type};
 use crate::project::Project;
 use crate::syntax::ast::{self, Name, StepKind};
@@ -148,6 +149,10 @@ impl<'d> Writer<'_, 'd> {
                     let processes: Vec<_> = parties.iter().map(|party| body.process(party)).collect();
                     let call = self.call(id, &processes, &body.session);
                     body.line(depth, call);
+                    // Nothing follows what never ends, not even the steps after its choice.
+                    if !self.program.graph.reachable(&[self.program.protocols[id].start]).contains(&Graph::END) {
+                        return Some("return;").filter(|_| depth > 1).into_iter().for_each(|end| body.line(depth, end));
+                    }
                 }
                 StepKind::Delegation { from, to, operation, rest, party } => {
                     let Some(rest) = self.data.protocol(rest) else { continue };

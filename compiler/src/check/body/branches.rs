@@ -63,6 +63,8 @@ impl<'a> Walker<'_, 'a> {
             let message = format!("`{}` may choose `{}`, which has no branch here", from.name.text, missing.name);
             let error =
                 Diagnostic::error(Kind::Protocol, "missing-branch", head, message).label(missing.span, "the protocol's choice");
+            let spare = arms.iter().filter(|arm| offered.iter().all(|(_, edge)| edge.name != arm.label.text));
+            let error = spare.fold(error, |error, arm| error.label(arm.label.span, "this is not one of its labels"));
             self.report(error.help(format!("offer every label: add `{} => {{ … }}` to a `branch`", missing.name)));
         }
         let route = self.route(Some((position, parties)), &[], head);
@@ -97,6 +99,7 @@ impl<'a> Walker<'_, 'a> {
         self.session_mut(position).progress.tracks(&[parties.1]).into_iter().for_each(|track| *track.1 = states.to_vec());
         let edges = self.advance(position, parties, Wanted::Label(&arm.label.text), arm.label.span);
         self.check_carries(&edges, arm.label, arm.variable.is_some());
+        self.hold_up_at_choice(to.id(), arm.label.span);
         let carried = arm.variable.map(|name| {
             let mut types = edges.iter().filter_map(|edge| edge.payload.ty());
             let ty = types.next().cloned().unwrap_or(Type::Error);

@@ -10,7 +10,7 @@ use crate::check::instance::Instance;
 use crate::check::mentions::written;
 use crate::check::signature::{Parameter, Signature};
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::{BodyId, Call, Expr, ProcessKind, StatementKind, Type, VarId};
+use crate::model::{BodyId, Call, Expr, ProcessId, ProcessKind, SessionId, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast::{self, Argument, Name};
 
@@ -30,6 +30,8 @@ pub struct Site<'s, 'n> {
     generics: Generics,
     pub processes: Vec<Passed<'n>>,
     pub instance: Instance,
+    /// Each session so far, with the processes that it is passed among.
+    pub sessions: Vec<(SessionId, Span, Vec<ProcessId>)>,
 }
 
 pub fn wrong_argument(span: Span, message: impl Into<String>, parameter: &ast::Parameter) -> Diagnostic {
@@ -145,7 +147,7 @@ impl<'a> Walker<'_, 'a> {
         let generics: Generics =
             signature.source.generics.iter().map(|name| (name.text.clone(), self.data().fresh(call.span))).collect();
         let instance = Instance { procedure, types: generics.iter().map(|(_, ty)| ty.clone()).collect(), ..Instance::default() };
-        let mut site = Site { signature: &signature, generics, processes: Vec::new(), instance };
+        let mut site = Site { signature: &signature, generics, processes: Vec::new(), instance, sessions: Vec::new() };
         let pairs = || call.arguments.iter().zip(&signature.parameters);
         for (argument, (source, parameter)) in pairs() {
             if let Parameter::Process(position) = parameter {
@@ -153,11 +155,13 @@ impl<'a> Walker<'_, 'a> {
             }
         }
         self.check_list_call(&site, call.span)?;
+        let all: Vec<ProcessId> = site.processes.iter().flat_map(|passed| &passed.names).map(Here::id).collect();
+        self.hold_up_in_call(&all, call.span);
         let (mut arguments, before) = (Vec::new(), (self.state.assigned.clone(), self.state.doomed));
         for (position, (argument, (source, parameter))) in pairs().enumerate() {
-            let consumed = self.checker.effects.consumes(procedure, position);
-            arguments.extend(self.argument(&mut site, argument, source, parameter, consumed)?);
+            arguments.extend(self.argument(&mut site, argument, source, parameter, position)?);
         }
+        self.hold_up_in_call(&all, call.span);
         let whole: Vec<_> = site.processes.iter().map(Passed::whole).collect();
         let given = self.give_fillings(procedure, call.span, &whole, arms)?;
         self.allow_for_skipping(&site, before);
@@ -168,9 +172,10 @@ impl<'a> Walker<'_, 'a> {
         let result =
             |(at, ty): &(usize, &ast::Type)| (site.processes[*at].first(), self.checker.data.resolve_type(ty, &site.generics));
         let results = signature.results.iter().map(result).collect();
+        let sessions = site.sessions.iter().map(|(session, ..)| *session).collect();
         self.calls.push((Instance { fillings: given.fillings, ..site.instance }, call.span));
         Some(Checked {
-            call: Call { body: BodyId(self.calls.len() - 1), processes, arguments, results: Vec::new() },
+            call: Call { body: BodyId(self.calls.len() - 1), processes, arguments, sessions, results: Vec::new() },
             results,
             handed_back,
             is_skipped: site.processes.iter().any(|passed| passed.is_empty),
@@ -183,13 +188,13 @@ impl<'a> Walker<'_, 'a> {
         argument: &Argument,
         source: &ast::Parameter,
         parameter: &Parameter,
-        consumed: bool,
+        slot: usize,
     ) -> Option<Vec<Expr>> {
         let (span, (names, value)) = (span_of(argument), written(argument));
         let name = names.first()?;
         match (parameter, value, argument) {
             (Parameter::Process(position), ..) => {
-                if consumed {
+                if self.checker.effects.consumes(site.instance.procedure, slot) {
                     self.retire_passed(&site.processes[*position], source)?;
                 }
                 Some(Vec::new())
@@ -211,9 +216,7 @@ impl<'a> Walker<'_, 'a> {
             }
             (Parameter::Session { protocol, members, .. }, None, Argument::Source(_)) => {
                 let members: Vec<Here> = members.iter().map(|member| site.processes[*member].first()).collect();
-                let (position, lines) = self.pass_session(name, *protocol, &members, consumed)?;
-                site.instance.sessions.push(self.state.sessions[position].exposure);
-                Some(lines)
+                self.pass_session(site, slot, name, *protocol, &members)
             }
             (Parameter::Frame { at, sends, payload }, None, Argument::Source(_)) => {
                 self.frame_argument(site, name, source, (*at, *sends, *payload)).map(|end| vec![end])

@@ -32,6 +32,7 @@ impl<'a> Walker<'_, 'a> {
             self.broken = true;
             return (Choice { at: crate::model::ProcessId(0), span }, Expr::error(span));
         };
+        self.hold_up_at_choice(here.id(), span);
         (Choice { at: here.id(), span }, value)
     }
 
@@ -80,6 +81,7 @@ impl<'a> Walker<'_, 'a> {
     pub(super) fn either(&mut self, at: &Name, blocks: &'a [ast::Block], span: Span) -> Option<()> {
         self.note_sharing(span);
         let choice = Choice { at: self.process(at)?.id(), span: Span { end: at.span.end, ..span } };
+        self.hold_up_at_choice(choice.at, choice.span);
         let endings = blocks.iter().map(|block| self.branch_from_here(|walker| walker.block(block))).collect();
         let branches = self.rejoin(endings, choice.span);
         self.push(span, StatementKind::Either { choice, branches });
@@ -97,7 +99,9 @@ impl<'a> Walker<'_, 'a> {
             }
             Block { span: block.span, statements: std::mem::replace(&mut walker.statements, outer) }
         });
-        (block, self.loops.pop().map(|done| done.exits).unwrap_or_default())
+        let mut exits = self.loops.pop().map(|done| done.exits).unwrap_or_default();
+        exits.breaks.iter_mut().chain([&mut self.state]).for_each(|state| super::order::add_rounds(state, &exits.repeats));
+        (block, exits)
     }
 
     fn end_round(&mut self, span: Span) {
@@ -125,9 +129,14 @@ impl<'a> Walker<'_, 'a> {
     }
 
     pub(super) fn endless_loop(&mut self, body: &'a ast::Block, span: Span) -> Option<()> {
-        let head = self.loop_head();
+        let (head, before) = (self.loop_head(), (self.performed.len(), self.returns, self.checker.data.diagnostics.len()));
         let (body, exits) = self.loop_body(head, body, |_| {});
-        self.join(exits.breaks, Span { end: body.span.start, ..span });
+        let (keyword, has_way_out) = (Span { end: body.span.start, ..span }, !exits.breaks.is_empty() || self.returns > before.1);
+        let is_sound = !self.broken && !self.checker.data.diagnostics[before.2..].iter().any(Diagnostic::is_error);
+        if is_sound && !has_way_out && exits.repeats.iter().any(|round| !round.doomed) {
+            self.check_endless(before.0, keyword);
+        }
+        self.join(exits.breaks, keyword);
         self.push(span, StatementKind::Loop(body));
         Some(())
     }
@@ -139,6 +148,7 @@ impl<'a> Walker<'_, 'a> {
         let choice = Choice { at: here.id(), span: place.at.span.to(values.span) };
         let values = self.expr(here, values, Some(&Type::List(Box::new(item.clone()))));
         let item = if self.checker.data.known(&values.ty) == Type::Error { Type::Error } else { item };
+        self.hold_up_at_choice(choice.at, choice.span);
         let (head, mut variable) = (self.loop_head(), None);
         let (body, exits) = self.loop_body(head, body, |walker| variable = walker.set(here, &place.variable, &item));
         self.after_loop(exits.breaks, choice.span);
@@ -217,6 +227,7 @@ impl<'a> Walker<'_, 'a> {
 
     /// Returns `values`, and hands back the variables that fillings use.
     pub(super) fn finish_path(&mut self, mut values: Vec<Expr>, span: Span) {
+        self.returns += 1;
         self.leave(Marks::default(), span);
         values.extend(self.handed_back().into_iter().map(|(_, variable)| self.read(variable, span)));
         self.end_path(StatementKind::Return(values), span);

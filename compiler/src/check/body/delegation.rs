@@ -1,5 +1,6 @@
 //! Moving a party: delegation, and linking two sessions.
 
+use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::Walker;
@@ -95,6 +96,16 @@ impl Walker<'_, '_> {
         self.local_type(session.protocol, states, party, span)
     }
 
+    /// The local type that `rest` promises, and the session's party for each of its own, if that is what remains for `party`.
+    fn same_part(&mut self, session: &Live, party: Party, rest: Rest, span: Span) -> Option<(StateId, HashMap<Party, Party>)> {
+        let rest_start = self.checker.data.program.protocols[rest.0].start;
+        let (promised, actual) = (self.local_type(rest.0, &[rest_start], rest.1, span)?, self.remains(session, party, span)?);
+        match self.graph().renaming(promised, actual, (rest.1, party)) {
+            Some(renaming) => Some((promised, renaming)),
+            None => self.refuse(self.with_next_step(wrong_rest(&self.checker.data, rest, span), session.protocol, actual)),
+        }
+    }
+
     fn hand_over(
         &mut self,
         (moved, party): (usize, Party),
@@ -132,11 +143,11 @@ impl Walker<'_, '_> {
                 ));
             }
             _ => {
-                let (promised, actual) =
-                    (self.local_type(rest.0, &[rest_start], rest.1, span)?, self.remains(&session, party, span)?);
-                let Some(renaming) = self.graph().renaming(promised, actual, (rest.1, party)) else {
-                    let error = self.with_next_step(wrong_rest(&self.checker.data, rest, span), session.protocol, actual);
-                    return self.refuse(error);
+                let within_project = matches!(session.progress, Progress::Global(_)) && self.kind(to.id()) != ProcessKind::Extern;
+                let whole = self.graph().same_whole((rest_start, rest.1), (&session.progress.states(), party));
+                let (promised, renaming) = match whole.filter(|_| within_project) {
+                    Some(renaming) => (rest_start, renaming),
+                    None => self.same_part(&session, party, rest, span)?,
                 };
                 (
                     promised,
@@ -175,7 +186,10 @@ impl Walker<'_, '_> {
 
     /// A protocol for what remains of a party's part, for an inferred carrier to name.
     fn name_rest(&mut self, session: &Live, party: Party, span: Span) -> Option<ProtocolId> {
-        let start = self.remains(session, party, span)?;
+        let start = match &session.progress {
+            Progress::Global(states) if states.len() == 1 && self.graph().project(states, party).is_err() => states[0],
+            _ => self.remains(session, party, span)?,
+        };
         let parties = self.checker.data.program.protocols[session.protocol].parties.clone();
         let rest = self.new_protocol(&format!("{}_rest", session.name), parties, span);
         self.checker.data.program.protocols[rest].start = start;
@@ -198,6 +212,9 @@ impl Walker<'_, '_> {
         };
         let live = self.session_mut(moved);
         (live.progress, live.exposure.forwarded) = (progress, true);
+        if let Progress::Global(states) = &session.progress {
+            live.watch_order(states);
+        }
         Some(())
     }
 
@@ -234,11 +251,7 @@ impl Walker<'_, '_> {
         let (rest, route) = self.carry(carrier, span)?;
         let position = self.add_session(name, protocol, protocol_name.span, &holders, None)?;
         let session = self.state.sessions[position].clone();
-        let rest_start = self.checker.data.program.protocols[rest.0].start;
-        let (promised, stated) = (self.local_type(rest.0, &[rest_start], rest.1, span)?, self.remains(&session, party, span)?);
-        let Some(renaming) = self.graph().renaming(promised, stated, (rest.1, party)) else {
-            return self.refuse(wrong_rest(&self.checker.data, rest, span));
-        };
+        let (promised, renaming) = self.same_part(&session, party, rest, span)?;
         let partners = self.graph().partners(&[promised], rest.1).into_iter();
         let taken = partners.filter_map(|other| Some((other, self.line(position, to.id(), party, renaming[&other])?))).collect();
         Some(Delegation {
@@ -259,7 +272,7 @@ impl Walker<'_, '_> {
         let [(first, first_part), (second, second_part)] =
             [self.linked_end(by, names[0], span)?, self.linked_end(by, names[1], span)?];
         let sessions = [first, second].map(|position| self.state.sessions[position].clone());
-        let far = [sessions[0].holders[1 - first_part.party]?, sessions[1].holders[1 - second_part.party]?];
+        let far = [self.far_end(first, &first_part, names[0])?, self.far_end(second, &second_part, names[1])?];
         if far[0] == far[1] {
             let message = format!("`{}` is at the far end of both sessions", self.name(far[0]));
             return self.refuse(bad_move(Kind::Protocol, span, message, "no process talks to itself"));
@@ -304,11 +317,22 @@ impl Walker<'_, '_> {
         let own: Vec<_> = own.map(|side| (parties[side], vec![first_part.remains])).collect();
         let progress = if own.len() == 2 { Progress::Global(vec![first_part.remains]) } else { Progress::Local(own) };
         let exposure = Exposure { outside: false, forwarded: true };
-        let live =
-            Live { id, name: name.text.clone(), span: name.span, protocol, holders, former: Vec::new(), progress, exposure };
-        self.state.sessions.push(Rc::new(live));
-        self.push(span, StatementKind::Link { by: by.id(), ends: [first_part, second_part] });
+        self.state.sessions.push(Rc::new(Live { exposure, ..Live::new(id, name, protocol, holders, progress) }));
+        // Sessions that have nothing left may have no lines.
+        if first_part.remains != Graph::END {
+            self.push(span, StatementKind::Link { by: by.id(), ends: [first_part, second_part] });
+        }
         Some(())
+    }
+
+    fn far_end(&mut self, position: usize, near: &Part, name: &Name) -> Option<ProcessId> {
+        let session = self.state.sessions[position].clone();
+        session.holders[1 - near.party].or_else(|| {
+            let message = format!("no one process is known to hold the far end of `{}`", name.text);
+            let error = Diagnostic::error(Kind::Ownership, "session-moved", name.span, message);
+            let error = session.former.iter().fold(error, |error, (_, moved)| error.label(*moved, "it may be given up here"));
+            self.refuse(error.help("link it inside each branch, where its holder is known"))
+        })
     }
 
     fn linked_end(&mut self, by: Here, name: &Name, span: Span) -> Option<(usize, Part)> {

@@ -47,6 +47,10 @@ impl<'c, 'a> Walker<'c, 'a> {
             lines: HashMap::new(),
             addresses: Vec::new(),
             sharing: Vec::new(),
+            procedure: None,
+            session_parameters: Vec::new(),
+            performed: Vec::new(),
+            returns: 0,
             broken: false,
         };
         (walker, beginning)
@@ -70,7 +74,7 @@ impl<'c, 'a> Walker<'c, 'a> {
     pub fn procedure(checker: &'c mut Checker<'a>, instance: &Instance) -> (Body, Health) {
         let signature = checker.signatures[instance.procedure].clone().expect("only a sound signature is instantiated");
         let (mut walker, beginning) = Walker::new(checker);
-        walker.names.procedure = Some(instance.procedure);
+        (walker.procedure, walker.names.procedure) = (Some(instance.procedure), Some(instance.procedure));
         let mut parameters = walker.parameters(&signature, instance);
         instance.fillings.iter().for_each(|filling| walker.open_filling(filling, &mut parameters));
         let source = signature.source;
@@ -122,6 +126,10 @@ impl<'c, 'a> Walker<'c, 'a> {
                 signature::Parameter::Session { protocol, name: protocol_name, ref members } => {
                     let holders: Vec<ProcessId> = members.iter().copied().map(ProcessId).collect();
                     self.add_session(name, protocol, protocol_name.span, &holders, sessions.next().copied()).map(|position| {
+                        let session = self.state.sessions[position].clone();
+                        self.session_parameters.push(session.id);
+                        let begins = (source.span, protocol, session.progress.states());
+                        self.duty(position).into_iter().for_each(|duty| duty.session = Some(begins.clone()));
                         let lines = |(party, at): (usize, &usize)| {
                             self.lines_of(position, party, false).into_iter().map(|(_, line)| (*at, line)).collect::<Vec<_>>()
                         };
@@ -182,10 +190,24 @@ impl<'c, 'a> Walker<'c, 'a> {
             true => Health::Whole,
             false => Health::Sound,
         };
-        let Walker { processes, addresses, .. } = self;
+        let Walker { processes, addresses, session_parameters: sessions, .. } = self;
         let (span, name, doc) = (name.span, name.text.clone(), item.doc.clone());
         (
-            Body { name, doc, span, kind, concrete: false, processes, listed, parameters, results, addresses, fillings, block },
+            Body {
+                name,
+                doc,
+                span,
+                kind,
+                concrete: false,
+                processes,
+                listed,
+                parameters,
+                sessions,
+                results,
+                addresses,
+                fillings,
+                block,
+            },
             health,
         )
     }

@@ -5,12 +5,14 @@ mod branches;
 mod calls;
 mod control;
 mod delegation;
+mod endless;
 mod fillings;
 mod frames;
 mod head;
 mod inputs;
 mod messages;
 mod names;
+mod order;
 mod process_arguments;
 mod processes;
 mod selections;
@@ -30,7 +32,7 @@ use super::data::Data;
 use super::driver::Checker;
 use super::instance::Instance;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::Party;
+use crate::model::protocol::{Party, Seen};
 use crate::model::{Block, Process, ProcessId, SessionId, Statement, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast::{self, StatementKind as Syntax};
@@ -56,6 +58,13 @@ pub(super) struct Walker<'c, 'a> {
     lines: HashMap<(SessionId, ProcessId, Party, Party), VarId>,
     addresses: Vec<(ProcessId, ProcessId, VarId)>,
     sharing: Vec<(ProcessId, ProcessId)>,
+    /// The procedure that is being checked, and the sessions that it takes.
+    procedure: Option<usize>,
+    session_parameters: Vec<SessionId>,
+    /// The messages of sessions so far, in the order of the text.
+    performed: Vec<(SessionId, Seen)>,
+    /// How many `return`s there have been.
+    returns: usize,
     /// Whether a statement has been left out because of an error. What it would have done is then not known.
     broken: bool,
 }
@@ -76,6 +85,7 @@ impl<'a> Walker<'_, 'a> {
     }
 
     fn push(&mut self, span: Span, kind: StatementKind) {
+        self.hold_up_by(&kind, span);
         self.statements.push(Statement { span, kind });
     }
 

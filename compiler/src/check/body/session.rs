@@ -1,12 +1,15 @@
 //! A session in scope: who plays its parties, and what remains of its protocol.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::Walker;
+use super::order::{Place, add_places};
 use super::state::State;
+use crate::check::duties::Slot;
 use crate::check::instance::Exposure;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{self, Edge, Graph, Party, Payload, Printer, StateId, Wanted};
+use crate::model::protocol::{self, Edge, Graph, Party, Payload, Printer, Seen, StateId, Wanted};
 use crate::model::{Handle, ProcessId, ProcessKind, ProtocolId, SessionId, SessionPoint, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast::Name;
@@ -23,6 +26,10 @@ pub struct Live {
     pub former: Vec<(ProcessId, Span)>,
     pub progress: Progress,
     pub exposure: Exposure,
+    /// Followed only where outsiders stand between several parties of our own.
+    pub places: Vec<Place>,
+    /// For each path to here: the last recursive call that has taken it, if any.
+    pub recursions: BTreeSet<Option<Slot>>,
 }
 
 /// Branches may leave a session in different states. What follows them must then fit each.
@@ -63,6 +70,19 @@ impl Progress {
 }
 
 impl Live {
+    pub fn new(id: SessionId, name: &Name, protocol: ProtocolId, holders: Vec<Option<ProcessId>>, progress: Progress) -> Live {
+        let (span, name, recursions) = (name.span, name.text.clone(), [None].into());
+        let (former, exposure, places) = Default::default();
+        Live { id, name, span, protocol, holders, former, progress, exposure, places, recursions }
+    }
+
+    /// From here on, its own parties follow their local types, from these states of the whole protocol.
+    pub fn watch_order(&mut self, states: &[StateId]) {
+        if self.places.is_empty() && matches!(&self.progress, Progress::Local(parts) if parts.len() > 1) {
+            self.places = states.iter().copied().map(Place::at).collect();
+        }
+    }
+
     pub fn party_of(&self, process: ProcessId) -> Option<Party> {
         self.holders.iter().position(|holder| *holder == Some(process))
     }
@@ -157,6 +177,13 @@ impl Walker<'_, '_> {
             states.dedup();
         }
         self.session_mut(position).progress = progress;
+        let names: BTreeSet<&String> = edges.iter().map(|edge| &edge.name).collect();
+        for (number, message) in names.into_iter().map(|name| Seen { from, to, name: name.clone() }).enumerate() {
+            if number == 0 {
+                self.keep_order(position, &message, span);
+            }
+            self.note_performed(position, message);
+        }
         edges
     }
 
@@ -230,7 +257,8 @@ impl Walker<'_, '_> {
     /// The sessions from `first` on end here.
     pub(super) fn end_sessions(&mut self, first: usize, span: Span) -> Vec<Diagnostic> {
         let mut errors = Vec::new();
-        for session in self.state.sessions.clone().into_iter().skip(first) {
+        for (position, session) in self.state.sessions.clone().into_iter().enumerate().skip(first) {
+            self.note_ending(position);
             if let (Progress::Inferring(open), false) = (&session.progress, self.state.doomed) {
                 self.graph().extend(*open, Graph::END);
             }
@@ -310,9 +338,7 @@ impl Walker<'_, '_> {
         if Rc::ptr_eq(&session, other) {
             return;
         }
-        let union = |a: &[StateId], b: &[StateId]| {
-            a.iter().chain(b).copied().collect::<std::collections::BTreeSet<_>>().into_iter().collect()
-        };
+        let union = |a: &[StateId], b: &[StateId]| a.iter().chain(b).copied().collect::<BTreeSet<_>>().into_iter().collect();
         let progress = match (&session.progress, &other.progress) {
             (Progress::Broken, _) | (_, Progress::Broken) => Some(Progress::Broken),
             (a, b) if a == b || a.has_ended() && b.has_ended() => Some(a.clone()),
@@ -331,6 +357,8 @@ impl Walker<'_, '_> {
         let joined = self.session_mut(position);
         joined.former.extend(other.former.iter().filter(|former| !session.former.contains(former)));
         contested.iter().for_each(|party| joined.holders[*party] = None);
+        add_places(&mut joined.places, &other.places);
+        joined.recursions.extend(&other.recursions);
         joined.exposure.outside |= other.exposure.outside;
         joined.exposure.forwarded |= other.exposure.forwarded;
         match (progress.filter(|progress| !matters || *progress == Progress::Broken), joined.former.last().copied()) {
@@ -348,7 +376,7 @@ impl Walker<'_, '_> {
             self.visible_sessions().map(|position| self.state.sessions[position].holders.iter().flatten().copied().collect());
         let groups: Vec<Vec<ProcessId>> = sessions.chain(self.forbidden_groups()).collect();
         let pairs = groups.iter().flat_map(|group| group.iter().flat_map(move |a| group.iter().map(move |b| (*a, *b))));
-        let pairs: Vec<_> = pairs.filter(|(a, b)| a < b).collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+        let pairs: Vec<_> = pairs.filter(|(a, b)| a < b).collect::<BTreeSet<_>>().into_iter().collect();
         if pairs != self.sharing {
             self.sharing = pairs.clone();
             self.push(span, StatementKind::Sharing(pairs));

@@ -1,13 +1,16 @@
 //! A session as an argument: the callee performs exactly its parameter's protocol, and the caller goes on after that.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use petgraph::graphmap::DiGraphMap;
 
 use super::Walker;
+use super::calls::Site;
 use super::names::Here;
 use super::session::Progress;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::protocol::{Edge, Graph, Move, Party, StateId};
-use crate::model::{Expr, ProtocolId};
+use crate::model::{Expr, ProcessId, ProtocolId};
 use crate::source::Span;
 use crate::syntax::ast::Name;
 
@@ -15,15 +18,18 @@ use crate::syntax::ast::Name;
 const MOST_MEETINGS: usize = 256;
 
 impl Walker<'_, '_> {
-    /// Advances the session past `protocol` among `members`, and returns their lines in the callee's order.
+    /// Advances the session past `protocol` among `members`, and returns their lines in the callee's order. `slot` is the
+    /// parameter's position.
     pub(super) fn pass_session(
         &mut self,
+        site: &mut Site,
+        slot: usize,
         name: &Name,
         protocol: ProtocolId,
         members: &[Here],
-        consumed: bool,
-    ) -> Option<(usize, Vec<Expr>)> {
-        let position = self.session(name)?;
+    ) -> Option<Vec<Expr>> {
+        let (position, procedure) = (self.session(name)?, site.instance.procedure);
+        self.check_passed_once(site, position, name, members)?;
         let parties: Vec<Party> = members.iter().map(|member| self.party(position, *member)).collect::<Option<_>>()?;
         let start = self.checker.data.program.protocols[protocol].start;
         let mut progress = self.state.sessions[position].progress.clone();
@@ -47,13 +53,25 @@ impl Walker<'_, '_> {
                 }
             }
         }
-        if consumed && progress.states().iter().any(|state| *state != Graph::END) {
+        let moved: Vec<usize> = (0..members.len()).filter(|own| self.checker.effects.moves(procedure, slot, *own)).collect();
+        if !moved.is_empty() && progress.states().iter().any(|state| *state != Graph::END) {
             let message = format!("this call may delegate or link `{}`, but the session goes on after it", name.text);
             let error = Diagnostic::error(Kind::Ownership, "session-moved", name.span, message);
             self.break_session(position, error.help("let the procedure's protocol cover all that remains"));
             return None;
         }
-        self.session_mut(position).progress = progress;
+        if progress != Progress::Broken {
+            self.note_passed(position, (procedure, site.instance.sessions.len()), start, &parties);
+            self.keep_order_through(position, start, &parties, name.span);
+        }
+        site.instance.sessions.push(self.state.sessions[position].exposure);
+        let live = self.session_mut(position);
+        live.progress = progress;
+        // A declared protocol has ended, so nobody can go on with it.
+        if let Progress::Inferring(_) = live.progress {
+            moved.iter().for_each(|own| live.holders[parties[*own]] = None);
+            live.former.extend(moved.iter().map(|own| (members[*own].id(), name.span)));
+        }
         let mut lines = Vec::new();
         for (own, member) in members.iter().enumerate() {
             for other in self.graph().partners(&[start], own) {
@@ -61,7 +79,27 @@ impl Walker<'_, '_> {
                 lines.extend(line.map(|line| self.read(line, name.span)));
             }
         }
-        Some((position, lines))
+        Some(lines)
+    }
+
+    /// The callee could use two parameters in either order, or give one away and go on with the other.
+    fn check_passed_once(&mut self, site: &mut Site, position: usize, name: &Name, members: &[Here]) -> Option<()> {
+        let (id, members): (_, Vec<ProcessId>) = (self.state.sessions[position].id, members.iter().map(Here::id).collect());
+        for (_, earlier, others) in site.sessions.iter().filter(|(session, ..)| *session == id) {
+            let overlap = members.iter().any(|member| others.contains(member));
+            let report = if overlap { Diagnostic::error } else { Diagnostic::warning };
+            let found =
+                report(Kind::Ownership, "session-twice", name.span, format!("`{}` is two arguments of this call", name.text));
+            let found =
+                found.label(*earlier, "it is also passed here").help("pass it once, with a protocol that covers both parts");
+            if overlap {
+                self.break_session(position, found);
+                return None;
+            }
+            self.report(found);
+        }
+        site.sessions.push((id, name.span, members));
+        Some(())
     }
 
     /// Help for a member that the call gives another party of the session's own protocol.
@@ -131,14 +169,13 @@ fn perform(
             continue;
         }
         earlier.push(state);
-        let (moves, allowed) = (graph.moves(step), graph.moves(state));
-        // An outsider may send any label that the session allows, and none that only the callee knows.
-        let is_offer = moves.first().is_some_and(|first| first.edge.payload.is_label() && is_outsider(parties[first.from]));
-        let is_in = |step: &Move, moves: &[Move]| moves.iter().any(|other| other.edge.name == step.edge.name);
-        if earlier.len() > MOST_MEETINGS || is_offer && (allowed.is_empty() || !allowed.iter().all(|step| is_in(step, &moves))) {
+        let moves = graph.moves(step);
+        // The callee may select just some labels, but must offer all of an outsider's.
+        let is_offer = moves.first().is_some_and(|first| is_outsider(parties[first.from]));
+        if earlier.len() > MOST_MEETINGS || is_offer && graph.moves(state).len() > moves.len() {
             return Err((step, state));
         }
-        for Move { from, to, edge } in moves.into_iter().filter(|step| !is_offer || is_in(step, &allowed)) {
+        for Move { from, to, edge } in moves {
             let taken = graph.take(state, parties[from], parties[to], edge.wanted()).map_err(|found| (step, found))?;
             if !taken.edges.iter().all(|other| edge.matches(other, true)) {
                 return Err((step, state));
@@ -146,6 +183,18 @@ fn perform(
             waiting.push((edge.next, taken.remains));
         }
     }
-    // A protocol without an end leaves nothing to do after the call.
-    Ok(met.remove(&Graph::END).unwrap_or_else(|| vec![Graph::END]))
+    Ok(met.remove(&Graph::END).unwrap_or_else(|| beside_endless(graph, steps, &met, parties)))
+}
+
+/// What remains after a call that performs `steps`, which never end: the steps of the parties that do not stay in it.
+fn beside_endless(graph: &mut Graph, steps: StateId, met: &HashMap<StateId, Vec<StateId>>, parties: &[Party]) -> Vec<StateId> {
+    let edges = |state: StateId| graph.moves(state).into_iter().map(move |step| (state, step.edge.next));
+    let steps: DiGraphMap<StateId, ()> = graph.reachable(&[steps]).into_iter().flat_map(edges).collect();
+    let is_closed = |cycle: &HashSet<StateId>| cycle.iter().all(|step| steps.neighbors(*step).all(|next| cycle.contains(&next)));
+    let cycles = petgraph::algo::kosaraju_scc(&steps).into_iter().map(HashSet::from_iter);
+    let endless: BTreeSet<StateId> = cycles.filter(is_closed).flatten().collect();
+    let staying: Vec<Party> =
+        endless.iter().flat_map(|step| graph.moves(*step)).flat_map(|step| [parties[step.from], parties[step.to]]).collect();
+    let states: Vec<StateId> = endless.iter().filter_map(|step| met.get(step)).flatten().copied().collect();
+    graph.beside(&states, &staying).map_or(states, |state| vec![state])
 }

@@ -85,14 +85,10 @@ impl Walker<'_, '_> {
         let name = &member.name;
         match (&member.kind, way) {
             (ast::MemberKind::New(role), Way::Server(held)) if party > 0 => self.copy_server(name, role.as_ref(), held, party),
-            (ast::MemberKind::Running, Way::Server(held)) if party == 0 => {
-                let holder = self.process(name)?;
-                self.check_holder(held, holder)?;
-                Some((holder.id(), MemberKind::Running))
-            }
+            (ast::MemberKind::Running, Way::Server(_)) if party == 0 => Some((self.process(name)?.id(), MemberKind::Running)),
             (_, Way::Server(_)) => self.refuse(bad_start(
                 name.span,
-                "through a server, the holder comes first and the others are `new`",
+                "through a server, the client comes first and the others are `new`",
                 "write `P(c, new s) via h`",
             )),
             (ast::MemberKind::Running, Way::Accept(_)) => self.refuse(bad_start(
@@ -203,6 +199,7 @@ impl Walker<'_, '_> {
             ));
         }
         match way {
+            Way::Server(held) if held.holder != members[0].process => Some(Via::Holder(held.holder)),
             Way::Invitation | Way::Server(_) if externs.is_empty() => Some(Via::Invitation),
             Way::Channel(channel) if externs.is_empty() => {
                 let role =
@@ -252,25 +249,23 @@ impl Walker<'_, '_> {
             self.local_types(protocol, &[start], &own, protocol_span)
         };
         let id = self.new_session(name, protocol, protocol_span);
-        let exposure = exposure.unwrap_or(Exposure { outside: own.len() < holders.len(), forwarded: false });
-        let holders = holders.iter().copied().map(Some).collect();
-        self.state.sessions.push(Rc::new(Live {
-            id,
-            name: name.text.clone(),
-            span: name.span,
-            protocol,
-            holders,
-            former: Vec::new(),
-            progress,
-            exposure,
-        }));
+        let mut live = Live::new(id, name, protocol, holders.iter().copied().map(Some).collect(), progress);
+        live.exposure = exposure.unwrap_or(Exposure { outside: own.len() < holders.len(), forwarded: false });
+        live.watch_order(&[start]);
+        self.state.sessions.push(Rc::new(live));
         Some(self.state.sessions.len() - 1)
     }
 
     pub(super) fn new_session(&mut self, name: &Name, protocol: ProtocolId, protocol_span: Span) -> SessionId {
         let data = self.data();
         data.index.references.push((name.span, name.span));
-        data.program.sessions.push(Session { name: name.text.clone(), span: name.span, protocol_span, protocol });
+        data.program.sessions.push(Session {
+            name: name.text.clone(),
+            span: name.span,
+            protocol_span,
+            protocol,
+            reordered: false,
+        });
         SessionId(data.program.sessions.len() - 1)
     }
 

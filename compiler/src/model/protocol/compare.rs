@@ -21,6 +21,17 @@ impl Graph {
         self.rename(Renaming::from([known]), vec![(first, second)], HashSet::new(), &mut { MOST_GUESSES })
     }
 
+    /// The same for a party that has no local type: whole protocols are compared, and each of `states` must be the first.
+    pub(crate) fn same_whole(
+        &mut self,
+        (first, own): (StateId, Party),
+        (states, party): (&[StateId], Party),
+    ) -> Option<Renaming> {
+        self.project(&[first], own).err()?;
+        let mut renamings = states.iter().map(|state| self.renaming(first, *state, (own, party)));
+        renamings.next()?.filter(|renaming| renamings.all(|other| other.as_ref() == Some(renaming)))
+    }
+
     /// A choice may send one label to several receivers. Which is which can show only later, so each is tried.
     fn rename(&self, mut renaming: Renaming, mut waiting: Pairs, mut seen: Seen, guesses: &mut usize) -> Option<Renaming> {
         while let Some((a, b)) = waiting.pop() {

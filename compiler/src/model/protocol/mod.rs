@@ -3,10 +3,12 @@
 mod advance;
 mod compare;
 mod determinise;
+mod history;
 mod print;
 
 pub use advance::{Taken, Wanted};
 pub use determinise::Conflict;
+pub(crate) use history::Seen;
 pub use print::Printer;
 
 use std::collections::{BTreeSet, HashSet};

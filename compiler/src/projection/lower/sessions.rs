@@ -14,7 +14,7 @@ const LINE: Type = Type::Handle(Handle::Line);
 impl Lower<'_, '_> {
     /// The leader makes the session, starts the new members and invites the running ones. Then each opens its lines.
     pub(super) fn start(&mut self, statement: &Statement, start: &Start) {
-        let Some((_, leader)) = start.running().next() else { return };
+        let Some(leader) = start.leader() else { return };
         let members: Vec<ProcessId> = start.internal().map(|(_, member)| member.process).collect();
         let name = &self.projector.program.sessions[start.session].name;
         let session = |lower: &mut Self, who: ProcessId| lower.local(statement, 0, who, name, Type::Handle(Handle::Session));
@@ -44,7 +44,7 @@ impl Lower<'_, '_> {
                 _ => {}
             }
         }
-        for (_, invited) in start.running().skip(1) {
+        for (_, invited) in start.running().filter(|(_, running)| *running != leader) {
             let variable = session(self, invited);
             self.pass(leader, self.read(made), invited, variable);
             let met =
@@ -106,7 +106,7 @@ impl Lower<'_, '_> {
                 self.graph.root = Some((leader, lines.iter().map(|(.., line)| *line).collect()));
                 self.graph.lives[leader.0] = Life { scope: 0..usize::MAX, last: 0 };
             }
-            Via::Invitation | Via::Channel(_) => {}
+            Via::Invitation | Via::Holder(_) | Via::Channel(_) => {}
         }
         lines
     }

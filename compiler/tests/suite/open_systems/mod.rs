@@ -122,11 +122,29 @@ fn a_plain_client_plays_two_parties_of_a_loop() {
 }
 
 #[test]
+fn a_plain_client_chooses_among_receivers_with_a_label_that_carries_a_value() {
+    let agent = AGENT.start(&[]);
+    let parties = &open(&agent, "Agent", "dealing")["parties"];
+    let (mut left, mut right) = (Line::at(&parties["Left"]), Line::at(&parties["Right"]));
+    assert_eq!(right.try_send("card", json!("ace")).0, 400);
+    assert_eq!(right.try_send("card", Value::Null).0, 400);
+    right.send("card", json!(4));
+    assert_eq!(left.try_send("card", json!(4)).1["allowed"], json!(["pass"]));
+    left.send("pass", Value::Null);
+    assert_eq!(right.receive("kept"), 40);
+    agent.wait_for_metric("Agent", "instances_succeeded_total", 1);
+}
+
+#[test]
 fn projects_exchange_channels_delegate_and_request_with_two_parties() {
     let customer = Built::new("open-customer", &["Customer", "Helper"], "", include_str!("customer.chor"));
     let (seller, agent) = (SELLER.start(&[]), AGENT.start(&[]));
     let (sells, acts) = (seller.url("Catalog", ""), agent.url("Agent", ""));
-    let right = customer.start(&[("CHANNEL_ELECTRONICS", &sells), ("CHANNEL_ORDERS", &acts), ("CHANNEL_ADDING", &acts)]);
+    let agents = ["CHANNEL_ORDERS", "CHANNEL_ADDING", "CHANNEL_DEALING"].map(|channel| (channel, acts.as_str()));
+    let right = customer.start(&[&agents[..], &[("CHANNEL_ELECTRONICS", &sells)]].concat());
+    for (n, kept) in [(2, 3), (7, 70)] {
+        assert_eq!(post(&right.url("Customer", "/deal"), json!({"n": n})), (200, json!(kept)));
+    }
     assert_eq!(post(&right.url("Customer", "/order"), json!({"product": "tv", "address": "far away"})), (200, json!(8)));
     assert_eq!(post(&right.url("Customer", "/add"), json!({"n": 5})), (200, json!(105)));
 
