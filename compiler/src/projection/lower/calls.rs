@@ -25,7 +25,9 @@ impl Lower<'_, '_> {
         let Some((&(list, skipped), others)) = lists.split_first() else {
             return (0..call.processes.len()).for_each(|position| self.take_part(statement, call, position));
         };
-        let exempt = call.processes.iter().filter(|passed| passed.process == list).count() == 1;
+        // A member that is passed over cannot assume the call, if it would then wait to hear of the other lists.
+        let is_passed_once = call.processes.iter().filter(|passed| passed.process == list).count() == 1;
+        let exempt = is_passed_once && (skipped == 0 || others.is_empty());
         let position = self.choice(statement, lists.len(), Cause::Length { list, exempt }, Vec::new(), labels(&["some", "none"]));
         self.branches(
             position,
