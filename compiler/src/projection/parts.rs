@@ -1,7 +1,7 @@
 //! The expressions and variables inside an action.
 
 use super::endpoint::{Action, Placement, Port};
-use crate::model::{Expr, ExprKind, VarId};
+use crate::model::{BinaryOp, Builtin, Expr, ExprKind, Operation, VarId};
 use crate::source::Span;
 
 impl Action {
@@ -102,6 +102,26 @@ impl Action {
         }
     }
 
+    /// What its local code may assign.
+    pub(super) fn perhaps_set(&self) -> Vec<VarId> {
+        let mut set = Vec::new();
+        for expr in self.clone().parts_mut().0 {
+            expr.walk(&mut |inner| match inner.kind {
+                ExprKind::Set(variable, _) | ExprKind::For(Some(variable), ..) => set.push(variable),
+                _ => {}
+            });
+        }
+        set
+    }
+
+    /// What its local code assigns on every path. A compensation's code runs later, on copies.
+    pub(super) fn surely_set(&self) -> Vec<VarId> {
+        if matches!(self, Action::Undo { .. }) {
+            return Vec::new();
+        }
+        self.clone().parts_mut().0.into_iter().filter_map(|expr| surely_set(expr)).flatten().collect()
+    }
+
     /// Whether it is a call, and `next` returns its results as they are.
     pub(super) fn is_returned_by(&self, next: &Action) -> bool {
         let (Action::Call { results, .. }, Action::Return(values)) = (self, next) else { return false };
@@ -118,4 +138,24 @@ impl Action {
         skeleton.parts_mut().0.into_iter().for_each(|expr| expr.walk_mut(&mut |inner| inner.span = Span::default()));
         (skeleton, variables)
     }
+}
+
+/// What `expr` assigns on every path to its end, or `None` if every path fails.
+fn surely_set(expr: &Expr) -> Option<Vec<VarId>> {
+    let children = expr.children();
+    let (always, branches) = match expr.kind {
+        ExprKind::Apply(Operation::Builtin(Builtin::Fail), _) => return None,
+        ExprKind::If(..) | ExprKind::Match(..) => children.split_at(1),
+        ExprKind::While(..) | ExprKind::For(..) | ExprKind::Binary(BinaryOp::And | BinaryOp::Or, ..) => (&children[..1], &[][..]),
+        _ => (&children[..], &[][..]),
+    };
+    let mut set = always.iter().map(|child| surely_set(child)).collect::<Option<Vec<_>>>()?.concat();
+    if !branches.is_empty() {
+        let common = |a: Vec<VarId>, b: Vec<VarId>| a.into_iter().filter(|variable| b.contains(variable)).collect();
+        set.extend(branches.iter().filter_map(|branch| surely_set(branch)).reduce(common)?);
+    }
+    if let ExprKind::Set(variable, _) = expr.kind {
+        set.push(variable);
+    }
+    Some(set)
 }

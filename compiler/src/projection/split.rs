@@ -112,7 +112,7 @@ impl<'a> Cutter<'a> {
             let Node { action, next, .. } = &self.routine.nodes[node];
             for (edge, &next) in next.iter().enumerate() {
                 let mut known = assigned[&node].clone();
-                known.extend(action.assigned_on(edge));
+                known.extend(action.assigned_on(edge).into_iter().chain(action.surely_set()));
                 assigned.get(&next).into_iter().for_each(|before| known.retain(|variable| before.contains(variable)));
                 members.insert(next);
                 if assigned.insert(next, known.clone()) != Some(known) && !is_end(next) {

@@ -100,6 +100,7 @@ impl Projector<'_> {
         let site = &self.views.graphs[&call.body].nodes[call.node];
         let (Kind::Act(act), span, after) = (&site.kind, site.span, site.next[0]) else { return None };
         let Action::Call { arguments, results, .. } = act.action.clone() else { return None };
+        let changed: Vec<VarId> = results.iter().flatten().copied().chain(act.action.perhaps_set()).collect();
         let (variables, nodes, waiting) = Default::default();
         let mut copy = Unfolding { call, callee, who: act.who, depth: act.depth + 1, after, results, variables, nodes, waiting };
 
@@ -110,9 +111,7 @@ impl Projector<'_> {
             let parameter = self.leader(callee, parameter);
             let is_handle = matches!(argument.ty, Type::Handle(_));
             match argument.kind {
-                ExprKind::Variable(given)
-                    if (is_handle || !assigned.contains(&parameter)) && !copy.results.contains(&Some(given)) =>
-                {
+                ExprKind::Variable(given) if (is_handle || !assigned.contains(&parameter)) && !changed.contains(&given) => {
                     copy.variables.insert(parameter, given);
                 }
                 _ => bindings.push((Some(self.copied_variable(&mut copy, parameter)), argument)),
@@ -167,7 +166,7 @@ impl Projector<'_> {
             let Head::At(point) = head else { continue };
             let step = self.views.step(point)?;
             (!matches!(step.action, Action::Launch { .. })).then_some(())?;
-            let own = (0..step.next.len()).flat_map(|edge| step.action.assigned_on(edge));
+            let own = (0..step.next.len()).flat_map(|edge| step.action.assigned_on(edge)).chain(step.action.perhaps_set());
             assigned.extend(own.map(|variable| self.leader(point.body, variable)));
             let next = step.next;
             heads.extend(self.views.heads(&next));
