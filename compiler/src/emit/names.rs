@@ -23,11 +23,13 @@ const TRAITS_IN_USE: &str = "Arc At Box Call Context Default Err Error ExitCode 
     Run Self Send Service Some Step String Sync System Traffic Vec";
 
 /// Cargo keeps these folders beside the binaries, and Windows these devices.
-const FILES_IN_USE: &str = "aux con nul prn build-script-build chorgen-runtime";
+const FILES_IN_USE: &str = "aux con nul prn build-script-build chorgen-runtime chorgen-values";
 
 #[derive(Clone, Copy)]
 pub(super) enum Case {
     Snake,
+    /// Snake case for a variable or a parameter, which Rust must not take for a variant or a constant.
+    Binding,
     Camel,
     Shouty,
 }
@@ -82,18 +84,20 @@ impl Namespace {
 fn convert(name: &str, case: Case) -> String {
     let name: String = name.nfc().collect();
     let (converted, prefix) = match case {
-        Case::Snake => (name.to_snake_case(), "n"),
+        Case::Snake | Case::Binding => (name.to_snake_case(), "n"),
         Case::Camel if name.starts_with(char::is_uppercase) && !name.contains('_') => (name, "N"),
         Case::Camel => (name.to_upper_camel_case(), "N"),
         Case::Shouty => (name.to_shouty_snake_case(), "N"),
     };
     let mut valid: String = converted.nfc().filter(|&letter| unicode_ident::is_xid_continue(letter)).collect();
     // In a script without capitals, a constant would otherwise turn a variable of its name into a pattern.
-    let caseless = matches!(case, Case::Shouty) && !valid.contains(char::is_uppercase);
+    let caseless = matches!(case, Case::Shouty) && valid.to_lowercase() == valid;
     if caseless || !valid.starts_with(unicode_ident::is_xid_start) {
         valid = format!("{prefix}{valid}").nfc().collect();
     }
-    if PATH_KEYWORDS.contains(&valid.as_str()) {
+    // Rust refuses a variable with the name of a variant of its type. No variant ends in `_`.
+    let like_a_variant = matches!(case, Case::Binding) && convert(&valid, Case::Camel) == valid;
+    if like_a_variant || PATH_KEYWORDS.contains(&valid.as_str()) {
         valid.push('_');
     }
     valid

@@ -33,7 +33,7 @@ fn declared(program: &Program, role: RoleId) -> impl Iterator<Item = (FunctionId
 
 fn variable_names(program: &Program, variables: &[VarId]) -> Vec<Ident> {
     let mut space = Namespace::without("at context logic process");
-    variables.iter().map(|&variable| space.identifier(&program.variables[variable].name, Case::Snake)).collect()
+    variables.iter().map(|&variable| space.identifier(&program.variables[variable].name, Case::Binding)).collect()
 }
 
 /// The names and the types of a method's parameters.

@@ -171,7 +171,7 @@ impl<'a> Writer<'a> {
 
     /// A name that no variable has.
     fn temporary(&mut self, name: &str) -> Ident {
-        self.namespace.identifier(name, Case::Snake)
+        self.namespace.identifier(name, Case::Binding)
     }
 
     fn rust(&self, ty: &Type) -> TokenStream {
