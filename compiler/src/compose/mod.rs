@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::protocol::Party;
-use crate::model::{ChannelId, ExprKind, MemberKind, Program, ProtocolId, StatementKind, Via};
+use crate::model::{ChannelId, Expr, ExprKind, MemberKind, Program, ProtocolId, StatementKind, Via};
 use crate::source::{Sources, Span};
 
 /// One project of a composition.
@@ -17,7 +17,8 @@ pub struct Component<'c> {
     pub sources: &'c Sources,
 }
 
-/// An `accept`, or a start with `extern` members.
+/// An `accept`, or a start on a channel.
+#[derive(Clone)]
 struct Use {
     component: usize,
     span: Span,
@@ -32,6 +33,8 @@ struct Uses<'u> {
     served: BTreeMap<&'u str, Vec<Use>>,
     /// With no channel if the start takes it from a value.
     requested: Vec<(Option<ChannelId>, Use)>,
+    /// The starts with `new` members, which are their `own`.
+    started: Vec<(&'u str, Use)>,
 }
 
 struct Composition<'c> {
@@ -59,6 +62,11 @@ pub fn compose(components: &[Component]) -> Vec<(usize, Diagnostic)> {
             composition.request(name, request, accepts, channel.is_some() || !any_served || !accepts.is_empty());
         }
     }
+    for (position, (channel, start)) in uses.started.iter().enumerate() {
+        uses.served.get(channel).into_iter().flatten().for_each(|accept| composition.rival(channel, start, accept, true));
+        let earlier = uses.started[..position].iter().filter(|(other, _)| other == channel);
+        earlier.for_each(|(_, other)| composition.rival(channel, start, other, false));
+    }
     composition.diagnostics
 }
 
@@ -72,6 +80,10 @@ fn uses<'u>(components: &[Component<'u>]) -> Uses<'u> {
                     (0..start.members.len()).partition(|party| matches!(start.members[*party].kind, MemberKind::Extern));
                 let found =
                     Use { component, span: statement.span, protocol: program.sessions[start.session].protocol, own, others };
+                if let Via::Channel(channel) | Via::Request(Expr { kind: ExprKind::Channel(channel), .. }) = &start.via {
+                    let own = found.own.iter().copied().filter(|party| matches!(start.members[*party].kind, MemberKind::New));
+                    uses.started.push((&program.channels[*channel].name, Use { own: own.collect(), ..found.clone() }));
+                }
                 match &start.via {
                     Via::Accept(channel) => uses.served.entry(&program.channels[*channel].name).or_default().push(found),
                     Via::Request(_)
@@ -116,16 +128,35 @@ impl Composition<'_> {
                 .label(difference.span, difference.text)
                 .help("take the protocol from one dependency, at the same version in both; each path is relative to its own project")
         } else if let Some(party) = ours.own.iter().find(|party| theirs.own.contains(party)) {
-            let message = format!("both `{}` and `{}` play `{}` on `{channel}`", here.name, there.name, self.party(ours, *party));
-            Diagnostic::error(Kind::Composition, "served-twice", ours.span, message)
-                .label(ours.span, format!("`{}` serves it at {}", there.name, there.sources.position(theirs.span)))
-                .help("make the party `extern` in one of them")
+            self.served_twice(channel, ours, theirs, *party, true)
         } else {
             return true;
         };
-        if !self.diagnostics.iter().any(|(component, known)| *component == ours.component && *known == error) {
-            self.diagnostics.push((ours.component, error));
-        }
+        self.report(ours, error);
         false
+    }
+
+    /// A project that starts a party as `new` is its service, so no other should be. Two that only start it never meet.
+    fn rival(&mut self, channel: &str, start: &Use, other: &Use, is_served: bool) {
+        let is_played = |party: &&Party| other.own.iter().any(|played| self.party(other, *played) == self.party(start, **party));
+        if let Some(party) = start.own.iter().find(is_played).filter(|_| start.component != other.component) {
+            self.report(start, self.served_twice(channel, start, other, *party, is_served));
+        }
+    }
+
+    fn served_twice(&self, channel: &str, ours: &Use, theirs: &Use, party: Party, is_error: bool) -> Diagnostic {
+        let (here, there) = (self.components[ours.component], self.components[theirs.component]);
+        let message = format!("both `{}` and `{}` play `{}` on `{channel}`", here.name, there.name, self.party(ours, party));
+        let report = if is_error { Diagnostic::error } else { Diagnostic::warning };
+        report(Kind::Composition, "served-twice", ours.span, message)
+            .label(ours.span, format!("`{}` serves it at {}", there.name, there.sources.position(theirs.span)))
+            .help("make the party `extern` in one of them, or give one its own channel")
+    }
+
+    fn report(&mut self, about: &Use, diagnostic: Diagnostic) {
+        let is_same = |known: &Diagnostic| (known.span, &known.message) == (diagnostic.span, &diagnostic.message);
+        if !self.diagnostics.iter().any(|(component, known)| *component == about.component && is_same(known)) {
+            self.diagnostics.push((about.component, diagnostic));
+        }
     }
 }

@@ -53,6 +53,20 @@ fn the_field_that_differs_is_named() {
 }
 
 #[test]
+fn a_party_that_one_project_starts_is_served_by_no_other() {
+    let contract = "protocol P(A, B) { A -> B: ask(Int); } channel c: P; role R {}";
+    let own = format!("{contract} proc ask(a: R) {{ start k: P(a, new b: R) via c; a.1 -> b._; }} entry e(a: R) {{ ask(a); }}");
+    let rival = format!("{contract} accept k: P(extern a, new b: R) via c {{ a -> b._; }}");
+    for pair in [[&*own, &rival], [&rival, &own]] {
+        assert_eq!(refusal(&pair).matches("error[served-twice]").count(), 1);
+    }
+    let twice = compose(&[&own, &own]);
+    assert!(twice.status == Some(0) && twice.stderr.contains("warning[served-twice]"), "{}", twice.stderr);
+    let client = format!("{contract} accept k: P(new a: R, extern b) via c {{ a.1 -> b; }}");
+    assert_eq!(compose(&[&own, &client]).status, Some(0));
+}
+
+#[test]
 fn served_parties_can_be_split_but_each_is_served_exactly_once() {
     let catalog = seller_with("extern b, new c: Catalog, extern t", "b -> c._; c.1 -> b;");
     let transport =
