@@ -6,8 +6,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use indexmap::IndexMap;
+
 use super::Plan;
-use super::walk::{Analysis, walk};
+use super::walk::{Analysis, StatementId, walk};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{
     BinaryOp, Block, BodyId, Call, Expr, ExprKind, HandleOperation, Operation, ProcessId, ProcessKind, Program, Statement,
@@ -28,7 +30,9 @@ pub struct Delivery {
     awaited: bool,
     /// An attempt to send comes before every attempt to receive.
     attempted: bool,
-    /// The sender tries again for as long as the frame is not known to have arrived.
+    /// The receiver needs nothing from a sender that waits for its acknowledgement.
+    unhindered: bool,
+    /// Each loop that waits for the frame, or for its acknowledgement, tries to send it in every round.
     retried: bool,
 }
 
@@ -41,6 +45,7 @@ impl Delivery {
             (!self.read, "it is never received"),
             (!self.awaited, "the receiver may stop trying before it arrives"),
             (!self.attempted, "the sender may not have tried when the receiver waits"),
+            (!self.unhindered, "the receiver may be held up while the sender waits for an acknowledgement"),
             (lossy && !self.retried, "the sender may stop trying before an attempt arrives"),
         ];
         doubts.into_iter().find(|(holds, _)| *holds).map(|(_, doubt)| doubt)
@@ -67,15 +72,23 @@ pub fn analyse(program: &Program, plan: &Plan) -> Vec<Delivery> {
         let mut scopes = Vec::new();
         find_scopes(&body.block, &mut scopes);
         let mut ends = Ends::new();
-        for &(_, from, to) in &scopes {
+        for Scope { from, to, .. } in &scopes {
             let list = [from.0, to.0].into_iter().find(|process| body.processes[*process].kind == ProcessKind::List);
             ends.extend([from.1, to.1].map(|end| (end, (from.1, list))));
         }
-        for (scope, (from, frame), (to, _)) in scopes {
-            let (seen, end) = Attempts::follow(program, id, &ends, &scope[1..], frame);
+        for scope in &scopes {
+            // A frame from further out could have been sent for an earlier round's frame, and one from a third process at any time.
+            let goes_back = |other: &&Scope| {
+                [other.from.0, other.to.0].map(|end| body.owner(end)) == [scope.to.0, scope.from.0].map(|end| body.owner(end))
+            };
+            let mut inside = Vec::new();
+            find_scopes(scope.block, &mut inside);
+            let answers = inside.iter().filter(goes_back).map(|other| other.from.1).collect();
+            let (seen, end) = Attempts::follow(program, id, &ends, scope, answers);
+            let (span, (from, frame), (to, _)) = (scope.block.statements[scope.position].span, scope.from, scope.to);
             let name = |process: ProcessId| body.processes[process].name.clone();
             let found = Delivery {
-                span: scope[0].span,
+                span,
                 name: program.variables[frame].name.clone(),
                 from: name(from),
                 to: name(to),
@@ -83,12 +96,14 @@ pub fn analyse(program: &Program, plan: &Plan) -> Vec<Delivery> {
                 read: seen.read,
                 awaited: !seen.cut_short && end.is_some_and(|end| end.contains(&Fact::Received)),
                 attempted: !seen.read_early,
-                retried: seen.retried,
+                unhindered: !seen.hindered,
+                retried: !seen.waits_in_vain,
             };
             let delivery = all.entry(found.span).or_insert_with(|| found.clone());
             (delivery.sent, delivery.read) = (delivery.sent || found.sent, delivery.read || found.read);
             delivery.awaited &= found.awaited;
             delivery.attempted &= found.attempted;
+            delivery.unhindered &= found.unhindered;
             delivery.retried &= found.retried;
         }
     }
@@ -97,11 +112,18 @@ pub fn analyse(program: &Program, plan: &Plan) -> Vec<Delivery> {
 
 type End = (ProcessId, VarId);
 
-/// Each `frame` statement with the rest of its block, and its two ends.
-fn find_scopes<'b>(block: &'b Block, scopes: &mut Vec<(&'b [Statement], End, End)>) {
+/// A `frame` statement, at `position` in `block`, and its two ends.
+struct Scope<'b> {
+    block: &'b Block,
+    position: usize,
+    from: End,
+    to: End,
+}
+
+fn find_scopes<'b>(block: &'b Block, scopes: &mut Vec<Scope<'b>>) {
     for (position, statement) in block.statements.iter().enumerate() {
         if let StatementKind::Frame { from, to } = statement.kind {
-            scopes.push((&block.statements[position..], from, to));
+            scopes.push(Scope { block, position, from, to });
         }
         statement.blocks().into_iter().for_each(|inner| find_scopes(inner, scopes));
     }
@@ -116,10 +138,15 @@ enum Fact {
     Attempted,
     /// Since the innermost loop's head, or since the call.
     AttemptedThisRound,
+    ReadThisRound,
     Received,
-    /// The sender has an acknowledgement that is sent only after the receipt.
-    Confirmed,
+    /// It has been received, or the sender has an acknowledgement that is sent only after the receipt.
+    Arrived,
+    /// The sender is not past a wait for an acknowledgement that the text has yet to send.
+    InStep,
 }
+
+const THIS_ROUND: [Fact; 2] = [Fact::AttemptedThisRound, Fact::ReadThisRound];
 
 type Facts = BTreeSet<Fact>;
 
@@ -128,11 +155,38 @@ struct Seen {
     sent: bool,
     read: bool,
     read_early: bool,
-    retried: bool,
-    /// A `return` can leave a loop over the frame's list before each member has had its round.
+    hindered: bool,
+    /// Some loop waits for the frame, and has a round without an attempt to send it.
+    waits_in_vain: bool,
+    /// The receiver can stop trying though its scope never ends without the frame: by `fail`, by a loop that tests and does
+    /// not read, or by a `return` that leaves a loop over the frame's list before each member has had its round.
     cut_short: bool,
-    /// For each other frame, whether it is sent only once this one has been received.
-    acknowledges: BTreeMap<VarId, bool>,
+    /// The frames that are sent only once this one has been received.
+    acknowledgements: BTreeSet<VarId>,
+}
+
+/// How often the walk has seen a process look for the frame. A loop waits for it if these grow in its body.
+#[derive(Clone, Copy, Default)]
+struct Looks {
+    /// Attempts to receive it and tests of it or its acknowledgement, before it is known to have arrived.
+    before_arrival: usize,
+    /// Tests of it, before it is known to have been received.
+    tests: usize,
+}
+
+impl Looks {
+    /// Which of the two have grown.
+    fn since(self, earlier: Looks) -> (bool, bool) {
+        (self.before_arrival > earlier.before_arrival, self.tests > earlier.tests)
+    }
+}
+
+/// A call that is being walked.
+struct Open {
+    looks: Looks,
+    /// What its recursive calls are taken to give, and whether there has been one.
+    assumed: Facts,
+    recurs: bool,
 }
 
 struct Attempts<'a> {
@@ -140,23 +194,35 @@ struct Attempts<'a> {
     frame: VarId,
     body: BodyId,
     ends: Ends,
-    acknowledgements: BTreeMap<VarId, bool>,
+    acknowledgements: BTreeSet<VarId>,
     seen: Seen,
-    calls: HashMap<(BodyId, Ends, Facts), Option<Facts>>,
-    /// The calls under way, and for each whether every recursive call so far has followed an attempt.
-    open: HashMap<(BodyId, Ends), Option<bool>>,
+    looks: Looks,
+    heads: HashMap<StatementId, Looks>,
+    /// What each call gives, and whether it looks for the frame.
+    calls: IndexMap<(BodyId, Ends, Facts), (Option<Facts>, (bool, bool))>,
+    open: HashMap<(BodyId, Ends), Open>,
 }
 
 impl<'a> Attempts<'a> {
-    /// The first walk finds the acknowledgements, and the second uses them.
-    fn follow(program: &'a Program, body: BodyId, ends: &Ends, scope: &[Statement], frame: VarId) -> (Seen, Option<Facts>) {
-        let once = |acknowledgements| {
-            let (ends, seen, calls, open) = (ends.clone(), Seen::default(), HashMap::new(), HashMap::new());
-            let mut attempts = Attempts { program, frame, body, ends, acknowledgements, seen, calls, open };
-            let end = walk(&mut attempts, scope, Facts::new());
+    /// A walk over the whole block finds which `answers` are acknowledgements, and one over the frame's scope uses them.
+    fn follow(program: &'a Program, body: BodyId, ends: &Ends, scope: &Scope, answers: BTreeSet<VarId>) -> (Seen, Option<Facts>) {
+        let once = |first: usize, acknowledgements, answers| {
+            let mut attempts = Attempts {
+                program,
+                frame: scope.from.1,
+                body,
+                ends: ends.clone(),
+                acknowledgements,
+                seen: Seen { acknowledgements: answers, ..Seen::default() },
+                looks: Looks::default(),
+                heads: HashMap::new(),
+                calls: IndexMap::new(),
+                open: HashMap::new(),
+            };
+            let end = walk(&mut attempts, &scope.block.statements[first..], [Fact::InStep].into());
             (attempts.seen, end)
         };
-        once(once(BTreeMap::new()).0.acknowledges)
+        once(scope.position, once(0, BTreeSet::new(), answers).0.acknowledgements, BTreeSet::new())
     }
 
     fn end(&self, expr: &Expr) -> Option<(VarId, Option<ProcessId>)> {
@@ -178,15 +244,47 @@ impl<'a> Attempts<'a> {
             ExprKind::Apply(Operation::Handle(test), operands) if value => {
                 match (test, operands.first().and_then(|end| self.end(end))) {
                     (HandleOperation::Sent, Some((frame, _))) if frame == self.frame => [Fact::Attempted].into(),
-                    (HandleOperation::Received(_), Some((frame, _))) if frame == self.frame => [Fact::Received].into(),
-                    (HandleOperation::Received(_), Some((frame, _))) if self.acknowledgements.get(&frame) == Some(&true) => {
-                        [Fact::Attempted, Fact::Confirmed].into()
+                    (HandleOperation::Received(_), Some((frame, _))) if frame == self.frame => {
+                        [Fact::Received, Fact::Arrived, Fact::InStep].into()
+                    }
+                    (HandleOperation::Received(_), Some((frame, _))) if self.acknowledgements.contains(&frame) => {
+                        [Fact::Attempted, Fact::Arrived].into()
                     }
                     _ => Facts::new(),
                 }
             }
             _ => Facts::new(),
         }
+    }
+
+    /// The frames of which `condition` asks whether they have been received.
+    fn tested(&self, condition: &Expr) -> Vec<VarId> {
+        let mut frames = Vec::new();
+        condition.walk(&mut |expr| {
+            if let ExprKind::Apply(Operation::Handle(HandleOperation::Received(_)), operands) = &expr.kind {
+                frames.extend(self.end(&operands[0]).map(|(frame, _)| frame));
+            }
+        });
+        frames
+    }
+
+    /// Whether the statement could make one process wait for another, if only for an inferred selection.
+    fn binds(&self, statement: &Statement) -> bool {
+        use StatementKind as S;
+        match &statement.kind {
+            S::If { condition, .. } | S::While { condition, .. } => self.tested(condition).is_empty(),
+            S::Call(call) => call.processes.len() > 1 && call.arguments.iter().all(|argument| self.end(argument).is_none()),
+            S::Assign { .. } | S::Undo { .. } | S::Sharing(_) | S::Hole(_) | S::Loop(_) | S::ForProcesses { .. } => false,
+            S::Frame { .. } | S::TrySend { .. } | S::TrySelect { .. } | S::TryReceive { .. } => false,
+            _ => true,
+        }
+    }
+
+    /// A loop or a recursion that began at `head` comes round with these facts.
+    fn repeats(&mut self, head: Looks, round: &Facts) {
+        let (waits, tests) = self.looks.since(head);
+        self.seen.waits_in_vain |= waits && !round.contains(&Fact::AttemptedThisRound) && !round.contains(&Fact::Arrived);
+        self.seen.cut_short |= tests && !round.contains(&Fact::ReadThisRound) && !round.contains(&Fact::Received);
     }
 
     fn is_over(&self, list: ProcessId) -> bool {
@@ -208,26 +306,46 @@ impl<'a> Attempts<'a> {
         // With a list the call can be skipped, or can cover only some members, unless it has just the frame's whole list.
         let mut lists = call.processes.iter().filter(|passed| body.processes[passed.process].kind == ProcessKind::List);
         let counts = lists.all(|passed| self.is_over(passed.process) && passed.tails == 0 && !passed.head);
-        if let Some(retried) = self.open.get_mut(&(call.body, ends.clone())) {
-            *retried = Some(retried.unwrap_or(true) && facts.contains(&Fact::AttemptedThisRound));
-            // Facts are never lost, and the recursion ends in a path without it, which alone decides what the call gives.
-            facts.extend([Fact::Attempted, Fact::Received, Fact::Confirmed].into_iter().filter(|_| counts));
-            return Some(facts);
+        let before: Facts = facts.iter().copied().filter(|fact| !THIS_ROUND.contains(fact)).collect();
+        let after = if let Some(open) = self.open.get_mut(&(call.body, ends.clone())) {
+            open.recurs = true;
+            let (head, mut assumed) = (open.looks, open.assumed.clone());
+            self.repeats(head, &facts);
+            assumed.retain(|fact| *fact != Fact::InStep || facts.contains(fact));
+            Some(assumed)
+        } else {
+            let key = (call.body, ends, before);
+            let (after, (waits, tests)) = self.calls.get(&key).cloned().unwrap_or_else(|| self.callee(key));
+            self.looks.before_arrival += usize::from(waits);
+            self.looks.tests += usize::from(tests);
+            after
+        };
+        if after.as_ref().is_some_and(|after| !after.contains(&Fact::InStep)) {
+            facts.remove(&Fact::InStep);
         }
-        let before: Facts = facts.iter().copied().filter(|fact| *fact != Fact::AttemptedThisRound).collect();
-        let key = (call.body, ends.clone(), before.clone());
-        if !self.calls.contains_key(&key) {
-            self.open.insert((call.body, ends.clone()), None);
-            let caller = (std::mem::replace(&mut self.body, call.body), std::mem::replace(&mut self.ends, ends.clone()));
-            let after = walk(self, &callee.block.statements, before.clone());
-            (self.body, self.ends) = caller;
-            if let (Some(Some(true)), Some(after)) = (self.open.remove(&(call.body, ends)), &after) {
-                self.looped(&before, &[Fact::AttemptedThisRound].into(), after);
-            }
-            self.calls.insert(key.clone(), after);
-        }
-        facts.extend(self.calls[&key].iter().flatten().filter(|_| counts));
+        facts.extend(after.iter().flatten().filter(|_| counts));
         Some(facts)
+    }
+
+    /// Recursive calls are first taken to give everything, and then only what the walk has borne out.
+    fn callee(&mut self, (body, ends, before): (BodyId, Ends, Facts)) -> (Option<Facts>, (bool, bool)) {
+        let (looks, known, heads) = (self.looks, self.calls.len(), std::mem::take(&mut self.heads));
+        let caller = (std::mem::replace(&mut self.body, body), std::mem::replace(&mut self.ends, ends.clone()));
+        let mut assumed = Facts::from([Fact::Attempted, Fact::Received, Fact::Arrived, Fact::InStep]);
+        let after = loop {
+            self.open.insert((body, ends.clone()), Open { looks, assumed: assumed.clone(), recurs: false });
+            let after = walk(self, &self.program.bodies[body].block.statements, before.clone());
+            let recurs = self.open.remove(&(body, ends.clone())).is_some_and(|open| open.recurs);
+            match after {
+                Some(after) if recurs && !assumed.is_subset(&after) => assumed = &assumed & &after,
+                after => break after,
+            }
+            self.calls.truncate(known);
+        };
+        ((self.body, self.ends), self.heads) = (caller, heads);
+        let found = (after, self.looks.since(looks));
+        self.calls.insert((body, ends, before), found.clone());
+        found
     }
 }
 
@@ -239,23 +357,29 @@ impl Analysis for Attempts<'_> {
     }
 
     fn apply(&mut self, statement: &Statement, mut facts: Facts) -> Option<Facts> {
+        self.seen.hindered |= !facts.contains(&Fact::InStep) && self.binds(statement);
         match &statement.kind {
             StatementKind::TrySend { frame, .. } | StatementKind::TrySelect { frame, .. } => match self.end(frame) {
                 Some((frame, _)) if frame == self.frame => {
                     self.seen.sent = true;
                     facts.extend([Fact::Attempted, Fact::AttemptedThisRound]);
                 }
-                Some((other, _)) => *self.seen.acknowledges.entry(other).or_insert(true) &= facts.contains(&Fact::Received),
-                None => {}
+                Some((other, _)) if !facts.contains(&Fact::Received) => _ = self.seen.acknowledgements.remove(&other),
+                _ => {}
             },
             StatementKind::TryReceive { frame, .. } if self.end(frame).is_some_and(|(frame, _)| frame == self.frame) => {
                 self.seen.read = true;
                 self.seen.read_early |= !facts.contains(&Fact::Attempted);
+                self.looks.before_arrival += usize::from(!facts.contains(&Fact::Arrived));
+                facts.insert(Fact::ReadThisRound);
             }
             StatementKind::ForProcesses { list, body, .. } if self.is_over(*list) => {
                 body.each_statement(&mut |inner| self.seen.cut_short |= matches!(inner.kind, StatementKind::Return(_)));
             }
-            StatementKind::While { .. } | StatementKind::Loop(_) => _ = facts.remove(&Fact::AttemptedThisRound),
+            StatementKind::While { .. } | StatementKind::Loop(_) => {
+                self.heads.insert(StatementId::of(statement), self.looks);
+                facts.retain(|fact| !THIS_ROUND.contains(fact));
+            }
             StatementKind::Call(call) => return self.call(call, facts),
             _ => {}
         }
@@ -264,18 +388,31 @@ impl Analysis for Attempts<'_> {
 
     fn assume(&mut self, statement: &Statement, branch: usize, facts: &mut Facts) {
         if let StatementKind::If { condition, .. } | StatementKind::While { condition, .. } = &statement.kind {
-            facts.extend(self.implied(condition, branch == 0));
+            let (tested, implied) = (self.tested(condition), self.implied(condition, branch == 0));
+            let tests_frame = tested.contains(&self.frame);
+            let tests_answer = tested.iter().any(|frame| self.acknowledgements.contains(frame));
+            self.looks.before_arrival += usize::from((tests_frame || tests_answer) && !facts.contains(&Fact::Arrived));
+            self.looks.tests += usize::from(tests_frame && !facts.contains(&Fact::Received));
+            if tests_answer && !facts.contains(&Fact::Received) {
+                facts.remove(&Fact::InStep);
+            }
+            facts.extend(implied);
         }
     }
 
-    fn looped(&mut self, head: &Facts, round: &Facts, after: &Facts) {
-        let waits = [Fact::Received, Fact::Confirmed].iter().any(|fact| after.contains(fact) && !head.contains(fact));
-        self.seen.retried |= waits && round.contains(&Fact::AttemptedThisRound);
+    fn looped(&mut self, statement: &Statement, round: &Facts) {
+        if let Some(head) = self.heads.get(&StatementId::of(statement)) {
+            self.repeats(*head, round);
+        }
+    }
+
+    fn halted(&mut self, facts: &Facts) {
+        self.seen.cut_short |= !facts.contains(&Fact::Received);
     }
 
     fn after_all_rounds(&mut self, statement: &Statement, round: &Facts, facts: &mut Facts) {
         if matches!(statement.kind, StatementKind::ForProcesses { list, .. } if self.is_over(list)) {
-            facts.extend(round.iter().filter(|fact| **fact != Fact::AttemptedThisRound));
+            facts.extend(round.iter().filter(|fact| !THIS_ROUND.contains(fact)));
         }
     }
 }

@@ -26,8 +26,11 @@ pub trait Analysis {
     /// What is known on the way into a branch. A loop's branches are its body and its end.
     fn assume(&mut self, _statement: &Statement, _branch: usize, _facts: &mut Self::Facts) {}
 
-    /// Sees what holds at a loop's head, at the end of each round, and after the loop.
-    fn looped(&mut self, _head: &Self::Facts, _round: &Self::Facts, _after: &Self::Facts) {}
+    /// Sees what holds at the end of each round of a loop.
+    fn looped(&mut self, _statement: &Statement, _round: &Self::Facts) {}
+
+    /// Sees what holds where a path ends in a `Halt`.
+    fn halted(&mut self, _facts: &Self::Facts) {}
 
     /// Sees what holds in every round of a loop that has no way out.
     fn endless(&mut self, _head: &Self::Facts) {}
@@ -80,7 +83,10 @@ impl<A: Analysis> Walk<'_, A> {
             StatementKind::Break => &mut self.breaks,
             StatementKind::Continue => &mut self.repeats,
             StatementKind::Return(_) => &mut self.returns,
-            StatementKind::Halt => return None,
+            StatementKind::Halt => {
+                self.analysis.halted(&facts);
+                return None;
+            }
             _ => return self.choose(statement, facts),
         };
         meet::<A>(jump, Some(facts));
@@ -130,9 +136,7 @@ impl<A: Analysis> Walk<'_, A> {
             self.analysis.endless(&head);
         }
         meet::<A>(&mut self.returns, outer.2);
-        if let (Some(round), Some(after)) = (&repeats, after.as_ref().or(self.returns.as_ref())) {
-            self.analysis.looped(&head, round, after);
-        }
+        repeats.iter().for_each(|round| self.analysis.looped(statement, round));
         after
     }
 }

@@ -39,6 +39,8 @@ fn exactly_once_is_claimed_just_where_the_simulator_always_delivers() {
          {RECEIVE}
          for q.n in range(0, 40) {{ try q.() -> ack; }}"
     );
+    let retry = "while p.(!received(ack)) { try p.1 -> f; try ack -> p within 10ms; }";
+    let (ack, answer) = ("frame ack: q -> p (());", "for q.n in range(0, 40) { try q.() -> ack; }");
     let in_step = "loop { try p.1 -> f; try f -> q within 10ms; if q.received(f) { q -> p[got]; break; } q -> p[again]; }";
     let table = [
         ("p.sleep(2s); try p.1 -> f; try f -> q within 1s;".to_string(), [false, false]),
@@ -50,11 +52,69 @@ fn exactly_once_is_claimed_just_where_the_simulator_always_delivers() {
         (in_step.to_string(), [true, true]),
         ("insist(p, q, f, f);".to_string(), [true, true]),
         (acknowledged, [true, true]),
+        (format!("{ack} either p {{ {retry} }} or {{ {retry} }} {RECEIVE} {answer}"), [true, true]),
     ];
     for (statements, expected) in table {
         assert_eq!(claims(&statements), expected, "{statements}");
         assert_eq!(["0", "0.5"].map(|loss| always_delivered(&statements, loss)), expected, "{statements}");
     }
+}
+
+#[test]
+fn exactly_once_is_not_claimed_where_some_run_never_delivers() {
+    let retry = "while p.(!received(ack)) { try p.1 -> f; try ack -> p within 10ms; }";
+    let (ack, answer) = ("frame ack: q -> p (());", "for q.n in range(0, 40) { try q.() -> ack; }");
+    let table = [
+        (format!("{ack} try p.1 -> f; either p {{ {retry} }} or {{}} {RECEIVE} {answer}"), [true, false]),
+        (format!("{ack} p.sleep(1s); try q.() -> ack; {retry} {RECEIVE} {answer}"), [false, false]),
+        (format!("{ack} {retry} p.1 -> q._; {RECEIVE} {answer}"), [false, false]),
+        (format!("try p.1 -> f; for p.n in range(0, 2) {{ try p.1 -> f; }} {RECEIVE}"), [true, false]),
+        ("p.sleep(2s); try p.1 -> f; try f -> q within 1s; if q.(!received(f)) { q.fail(\"no\"); }".to_owned(), [false, false]),
+        ("p.sleep(2s); try p.1 -> f; try f -> q; while q.(!received(f)) { q.sleep(1s); }".to_owned(), [false, false]),
+    ];
+    for (statements, expected) in table {
+        assert_eq!(claims(&statements), expected, "{statements}");
+        assert!(!always_delivered(&statements, "0.5"), "{statements}");
+    }
+}
+
+/// Whether the frame `f` of these items is said to be delivered exactly once under loss.
+fn survives_loss(items: &str) -> bool {
+    let wait = "proc wait(w, m: Recv<Int> @ w) { while w.(!received(m)) { try m -> w within 1s; } }";
+    let (_, compilation) = compile(&format!("role R {{}} {wait} {items}"));
+    assert!(compilation.projection.is_some(), "{items}: {:?}", compilation.diagnostics);
+    compilation.deliveries.iter().find(|delivery| delivery.name == "f").unwrap().doubt(true).is_none()
+}
+
+#[test]
+fn only_an_answer_to_this_very_frame_acknowledges_it() {
+    let exchange = "frame f: p -> q (Int); while p.(!received(ack)) { try p.1 -> f; try ack -> p within 1s; } wait(q, f);";
+    let survives = |statements: String| survives_loss(&format!("entry e(p: R, q: R, r: R) {{ {statements} }}"));
+    assert!(survives(format!("frame ack: q -> p (()); {exchange} try q.() -> ack;")));
+    assert!(!survives(format!("frame ack: q -> p (()); try q.() -> ack; {exchange} try q.() -> ack;")));
+    assert!(!survives(format!("frame ack: r -> p (()); {exchange} try r.() -> ack;")));
+    assert!(!survives(format!("frame ack: q -> p (()); for p.i in [1, 2] {{ {exchange} try q.() -> ack; }}")));
+}
+
+#[test]
+fn a_loop_over_members_repeats_no_attempt() {
+    let over = |round: &str| {
+        survives_loss(&format!(
+            "entry e(p: R) {{ p spawns ws: [R; 3]; frame f: p -> ws (Int); frame ack: ws -> p (()); for w in ws {{ {round} }} }}"
+        ))
+    };
+    assert!(!over("try p.1 -> f; wait(w, f);"));
+    assert!(over("while p.(!received(ack)) { try p.1 -> f; try ack -> p within 1s; } wait(w, f); try w.() -> ack;"));
+}
+
+#[test]
+fn a_recursion_gives_only_what_all_its_ends_give() {
+    let items = "
+        proc odd(q, m: Recv<Int> @ q) { if q.(random(2) == 0) { even(q, m); } }
+        proc even(q, m: Recv<Int> @ q) { try m -> q; odd(q, m); }
+        entry e(p: R, q: R) { frame f: p -> q (Int); try p.1 -> f; odd(q, f); even(q, f); }";
+    let (_, compilation) = compile(&format!("role R {{}} {items}"));
+    assert_eq!(compilation.deliveries[0].doubt(false), Some("the receiver may stop trying before it arrives"));
 }
 
 #[test]
