@@ -17,6 +17,10 @@ pub struct Catalog<'a> {
     pub inputs: HashSet<&'a str>,
     /// The items that do not parse.
     pub broken: HashSet<&'a str>,
+    /// What a lone name in an expression can be, other than a variable.
+    pub values: HashSet<&'a str>,
+    /// The functions that can take time: `sleep`, the roles' Rust methods, and those that call one.
+    slow: HashSet<String>,
     hides_fail: bool,
     /// Whether some session changes hands, so that its members cannot be read from its `start`.
     pub moves_sessions: bool,
@@ -24,7 +28,7 @@ pub struct Catalog<'a> {
     taken: RefCell<HashSet<String>>,
     /// The words that could name a function or a procedure.
     applied: RefCell<HashSet<String>>,
-    made: RefCell<HashMap<(String, Span), String>>,
+    made: RefCell<HashMap<(String, Span, String), String>>,
 }
 
 pub fn all_items(package: &Package) -> impl Iterator<Item = &Item> {
@@ -51,13 +55,11 @@ impl<'a> Catalog<'a> {
                 _ => {}
             }
             let text = format::items(std::slice::from_ref(item));
-            for piece in text.split_inclusive(|c| !unicode_ident::is_xid_continue(c)) {
-                let word = piece.trim_end_matches(|c| !unicode_ident::is_xid_continue(c));
-                catalog.taken.get_mut().insert(word.to_owned());
-                catalog.applied.get_mut().extend(piece.ends_with(['(', '<']).then(|| word.to_owned()));
-            }
+            catalog.taken.get_mut().extend(text.split(|c| !unicode_ident::is_xid_continue(c)).map(str::to_owned));
+            catalog.applied.get_mut().extend(applied(&text).map(str::to_owned));
         }
         catalog.applied.get_mut().extend(imported.iter().map(|name| (*name).to_owned()));
+        catalog.slow = slow_functions(packages);
         let foreign = packages.iter().flat_map(all_items).map(|item| (item, false));
         for (item, is_own) in foreign.chain(all_items(own).map(|item| (item, true))) {
             catalog.note(item, &|name| is_own || imported.contains(name));
@@ -69,6 +71,11 @@ impl<'a> Catalog<'a> {
         match &item.kind {
             ItemKind::Proc(body) if is_visible(&body.name.text) => _ = self.callable.insert(&body.name.text),
             ItemKind::Function(function) => self.hides_fail |= function.name.text == "fail" && is_visible("fail"),
+            ItemKind::Const { name, .. } | ItemKind::Channel { name, .. } | ItemKind::Struct { name, .. }
+                if is_visible(&name.text) =>
+            {
+                self.values.insert(&name.text);
+            }
             ItemKind::Input { name, .. } => _ = self.inputs.insert(&name.text),
             ItemKind::Role { name, members } if is_visible(&name.text) => {
                 self.roles.insert(&name.text);
@@ -139,6 +146,33 @@ impl<'a> Catalog<'a> {
         !self.hides_fail && matches!(&value.kind, ExprKind::Apply(path, _) if path.len() == 1 && path[0].text == "fail")
     }
 
+    /// Whether the statement calls a function that can take time.
+    pub fn is_slow(&self, statement: &Statement) -> bool {
+        applied(&format::statement(statement)).any(|name| self.slow.contains(name))
+    }
+
+    /// Whether it could show, in `roots` or in what they call, at what time a message is sent.
+    pub fn minds_time(&self, roots: &[&Block]) -> bool {
+        let called = self.reached(roots.iter().copied()).into_iter().map(|name| &self.procs[name].1.block);
+        let mut minds = false;
+        for block in called.chain(roots.iter().copied()) {
+            each_statement(block, &mut |statement| {
+                let is_foreign = self.call(&statement.kind).is_some_and(|(call, _)| !self.procs.contains_key(&*call.name.text));
+                minds = minds
+                    || is_foreign
+                    || self.is_slow(statement)
+                    || matches!(
+                        statement.kind,
+                        StatementKind::Send { deadline: Some(_), .. }
+                            | StatementKind::TryReceive { .. }
+                            | StatementKind::Correlate { .. }
+                            | StatementKind::Start { via: Some(_), .. }
+                    );
+            });
+        }
+        minds
+    }
+
     /// `stem`, with a number if a function or a procedure has that name, or a call uses it.
     pub fn fresh_procedure(&self, stem: &str) -> String {
         let name = first_free(stem, &self.applied);
@@ -148,10 +182,41 @@ impl<'a> Catalog<'a> {
 
     /// `stem`, with a number if the package uses that word. The same stem and place give the same name.
     pub fn fresh(&self, stem: &str, place: Span) -> Name {
-        let text =
-            self.made.borrow_mut().entry((stem.to_owned(), place)).or_insert_with(|| first_free(stem, &self.taken)).clone();
+        self.fresh_in(stem, place, "")
+    }
+
+    /// Like [`Self::fresh`], with another name for each `context`.
+    pub fn fresh_in(&self, stem: &str, place: Span, context: &str) -> Name {
+        let key = (stem.to_owned(), place, context.to_owned());
+        let text = self.made.borrow_mut().entry(key).or_insert_with(|| first_free(stem, &self.taken)).clone();
         Name { text, span: Span { end: place.start, ..place } }
     }
+}
+
+/// The words of `text` that could name a function or a procedure.
+fn applied(text: &str) -> impl Iterator<Item = &str> {
+    text.split_inclusive(|c| !unicode_ident::is_xid_continue(c)).filter_map(|piece| piece.strip_suffix(['(', '<']))
+}
+
+fn slow_functions(packages: &[Package]) -> HashSet<String> {
+    let with_members = packages.iter().flat_map(all_items).flat_map(|item| match &item.kind {
+        ItemKind::Role { members, .. } => members.as_slice(),
+        _ => std::slice::from_ref(item),
+    });
+    let (mut callers, mut waiting) = (HashMap::<String, Vec<&str>>::new(), vec!["sleep"]);
+    for item in with_members {
+        let ItemKind::Function(function) = &item.kind else { continue };
+        waiting.extend(function.body.is_none().then_some(function.name.text.as_str()));
+        for callee in applied(&format::items(std::slice::from_ref(item))) {
+            callers.entry(callee.to_owned()).or_default().push(&function.name.text);
+        }
+    }
+    let mut slow = HashSet::new();
+    while let Some(name) = waiting.pop() {
+        waiting.extend(callers.remove(name).unwrap_or_default());
+        slow.insert(name.to_owned());
+    }
+    slow
 }
 
 fn first_free(stem: &str, taken: &RefCell<HashSet<String>>) -> String {

@@ -6,10 +6,12 @@ mod catalog;
 mod direct;
 mod fuse;
 mod graph;
+mod names;
 mod parts;
 mod split;
 
 pub use fuse::fuse;
+pub(crate) use fuse::fuse_telling_copies_apart;
 pub use split::split;
 
 use crate::format;

@@ -151,6 +151,13 @@ pub fn assign(at: &Name, variable: &Name, value: Expr) -> Statement {
     Statement { span: value.span, kind: S::Assign { place, ty: None, value } }
 }
 
+/// `from -> to[label] in direct;`
+pub fn selection(from: &Name, to: Vec<Name>, label: &str, span: Span) -> Statement {
+    let [from, label, route] =
+        [&from.text, label, super::direct::DIRECT].map(|text| name(text, Span { end: span.start, ..span }));
+    Statement { span, kind: S::Select { from, to, label, session: Some(route) } }
+}
+
 pub fn empty_block(span: Span) -> Block {
     Block { span, statements: Vec::new() }
 }

@@ -9,8 +9,9 @@ use crate::{extract, format, syntax};
 impl Project {
     /// The whole program, with entries in place of its endpoints. The project must be free of errors.
     pub fn extracted(&self) -> String {
-        let (fused, _) = extract::fuse(&self.packages);
-        extract::program(&fused[0], &self.sources, &extract::items(&fused[0]))
+        let plain = extract::items(&extract::fuse(&self.packages).0[0]);
+        let told = || extract::items(&extract::fuse_telling_copies_apart(&self.packages)[0]);
+        extract::program(&self.packages[0], &self.sources, &if self.checks_as(&plain) { plain } else { told() })
     }
 
     /// The whole program with endpoints in place of its entries, and the entries whose endpoints would not check.

@@ -127,6 +127,145 @@ fn a_deadline_is_the_receivers_choice() {
     assert_eq!([result(endpoints, r#"{"wait": 1000}"#), result(endpoints, r#"{"wait": 60000}"#)], ["0", "7"]);
 }
 
+/// The result of `e`, given the statements of `p` and of `q`, and further items.
+fn pair(p: &str, q: &str, items: &str) -> String {
+    let endpoints = format!("{items} endpoint e(p: P, extern q) -> Int {{ {p} }} endpoint e(extern p, q: Q) {{ {q} }}");
+    assert_eq!(codes(&format!("{ROLES}{endpoints}")), "", "{endpoints}");
+    result(&endpoints, "{}")
+}
+
+#[test]
+fn a_send_is_on_time_whatever_its_sender_does_next() {
+    let items = "
+        fn rest(time: Duration) { sleep(time); }
+        proc nap(me) { me.sleep(9s); }";
+    let pauses = ["", "X.sleep(5s);", "X.rest(20s);", "nap(X);"];
+    for (at_p, at_q) in pauses.iter().flat_map(|at_p| pauses.map(|at_q| (at_p.replace('X', "p"), at_q.replace('X', "q")))) {
+        let p = format!("p.1 -> q; {at_p} q -> p.b within 1s else {{ p.b = 200; }} q -> p.a; return p.(a + b);");
+        let q = format!("q.2 -> p; {at_q} p -> q.a within 1s else {{ q.a = 100; }} q.a -> p;");
+        assert_eq!(pair(&p, &q, items), "3", "{p}\n{q}");
+    }
+}
+
+#[test]
+fn a_late_sender_is_late_and_delays_no_one_else() {
+    let p = "p.sleep(30s); p.1 -> q; p.sleep(5s); q -> p.b within 1s else { p.b = 200; } q -> p.a; return p.(a + b);";
+    let q = "q.2 -> p; q.sleep(5s); p -> q.a within 1s else { q.a = 100; } q.a -> p;";
+    assert_eq!(pair(p, q, ""), "102");
+}
+
+#[test]
+fn sends_are_on_time_in_loops_and_in_procedures() {
+    let items = "
+        proc swap(me, extern other, pause: Duration) -> Int {
+            me.1 -> other;
+            me.sleep(pause);
+            other -> me.x within 10s else { return me.100; }
+            return me.x;
+        }";
+    let p = "p.sum = 0; for p.i in range(0, 3) { p -> q[more]; p.x = swap(p, q, p.1s); p.sum = sum + x; q -> p._; }
+             p -> q[done]; q -> p.theirs; return p.(sum + theirs);";
+    let q = "q.sum = 0; loop { branch p -> q {
+                 more => { q.x = swap(q, p, q.1m); q.sum = sum + x; q.() -> p; }
+                 done => { q.sum -> p; return; } } }";
+    assert_eq!(pair(p, q, items), "6");
+}
+
+#[test]
+fn in_a_ring_no_send_waits_for_a_third_process() {
+    let endpoints = "
+        endpoint e(p: P, extern q, extern r) -> Int { p.1 -> q; r -> p.c; q -> p.a; return p.(a + c); }
+        endpoint e(extern p, q: Q, extern r) { q -> r[go]; p -> q.a within 1s else { q.a = 100; } q.a -> p; }
+        endpoint e(extern p, extern q, r: R) { r.sleep(5s); r.2 -> p; branch q -> r { go => {} } }";
+    assert_eq!(result(endpoints, "{}"), "3");
+}
+
+#[test]
+fn frames_are_declared_in_any_order() {
+    let (there, back) = ("frame there: p -> q (Int);", "frame back: q -> p (Int);");
+    let p = format!("{there} try p.n -> there; {back} try back -> p.n within 5s;");
+    let q = format!("{back} {there} q.n = 0; try there -> q.n within 1s; try q.(n + 1) -> back;");
+    assert_eq!(pair(&format!("p.n = 4; {p} return p.n;"), &q, ""), "5");
+    let p = format!("p.n = 4; for p.i in range(0, 3) {{ p -> q[more]; {p} }} p -> q[done]; return p.n;");
+    assert_eq!(pair(&p, &format!("loop {{ branch p -> q {{ more => {{ {q} }} done => {{ break; }} }} }}"), ""), "7");
+}
+
+#[test]
+fn calls_need_not_match() {
+    let items = "
+        struct Point { n: Int }
+        proc tell<T>(me, extern other, n: T) { me.n -> other; }
+        proc hear(me, extern other) -> Int { other -> me.n; return me.(match Some(Point { n }) { Some(at) => at.n, None => 0 }); }
+        proc ask(me, extern other, n: Int) -> Int { tell(me, other, me.(n + 1)); return hear(me, other); }
+        proc twice(me, extern other) { other -> me.n; me.(2 * n) -> other; other -> me.n; me.(3 * n) -> other; }
+        proc look(me, f: Recv<Int> @ me, extern other) { me.n = 0; try f -> me.n within 1s; if me.received(f) { me.n = n + 1; } me.n -> other; }";
+    let p = "p.n = 1000; p.a = ask(p, q, p.1); p.b = ask(p, q, p.a); return p.(n + b);";
+    assert_eq!(pair(p, "twice(q, p);", items), "1015");
+    assert_eq!(pair(p, "p -> q.n; q.n -> p; q.m = hear(q, p); tell(q, p, q.(n * m));", items), "1006");
+    assert_eq!(
+        pair("p.4 -> q; p.a = hear(p, q); q -> p.b; return p.(a + b);", "tell(q, p, q.1); p -> q.n; q.n -> p;", items),
+        "5"
+    );
+    assert_eq!(
+        pair("frame g: p -> q (Int); try p.1 -> g; q -> p.n; return p.n;", "frame g: p -> q (Int); look(q, g, p);", items),
+        "2"
+    );
+}
+
+#[test]
+fn a_recursion_by_tail_calls_fits_a_loop() {
+    let items = "
+        proc ask(me, extern other, n: Int, sum: Int) -> Int {
+            if me.(n == 0) { me -> other[stop]; return me.sum; }
+            me -> other[go];
+            other -> me.x;
+            return ask(me, other, me.(n - 1), me.(sum + n * x));
+        }
+        proc odd(me, extern other) { branch other -> me { stop => {} go => { me.1 -> other; even(me, other); } } }
+        proc even(me, extern other) { branch other -> me { stop => {} go => { me.10 -> other; odd(me, other); } } }";
+    let looping = "loop { branch p -> q { stop => { break; } go => { q.2 -> p; } } }";
+    assert_eq!(pair("return ask(p, q, p.3, p.0);", looping, items), "12");
+    let p = "p.sum = 0; for p.i in range(0, 3) { p -> q[go]; q -> p.x; p.sum = sum + x; } p -> q[stop]; return p.sum;";
+    assert_eq!(pair(p, "odd(q, p);", items), "12");
+}
+
+#[test]
+fn a_recursion_fuses_inside_a_call_at_one_end_and_past_a_message_in_flight() {
+    let items = "
+        proc count(me, extern other, n: Int) { if me.(n == 0) { me -> other[stop]; } else { me -> other[go]; count(me, other, me.(n - 1)); me.n -> other; } }
+        proc add(me, extern other) -> Int {
+            branch other -> me { stop => { return me.0; } go => { me.sum = add(me, other); other -> me.n; return me.(sum + n); } }
+        }
+        proc three(me, extern other) { count(me, other, me.3); }";
+    assert_eq!(pair("return add(p, q);", "three(q, p);", items), "6");
+    assert_eq!(
+        pair("p.10 -> q; p.a = add(p, q); q -> p.b; return p.(a + b);", "count(q, p, q.3); p -> q.n; q.n -> p;", items),
+        "16"
+    );
+}
+
+#[test]
+fn what_a_procedure_hides_is_still_refused() {
+    let items = "proc hear(me, extern other) { other -> me.n; } proc leak(me, extern other) { me.secret -> other; }";
+    for (p, q, wanted) in
+        [("hear(p, q);", "p -> q.x;", "deadlock@2"), ("p.secret = 1; leak(p, q);", "p -> q.x;", "unknown-variable@2")]
+    {
+        let source = format!("{ROLES}{items}\nendpoint e(p: P, extern q) {{ {p} }}\nendpoint e(extern p, q: Q) {{ {q} }}");
+        assert_eq!(codes(&source), wanted, "{source}");
+    }
+}
+
+#[test]
+fn the_copies_of_a_call_with_fillings_check_when_printed() {
+    let items = "
+        protocol Talk(A, B) { A -> B: item(Int); }
+        proc around(a: Q) { a spawns b: Q; a.1 -> b._; hole body; }";
+    let p = "start k: Talk(p, extern q);
+             if p.(random(2) == 0) { p.1 -> q; q -> p.a in direct; return p.a; } else { p.2 -> q; q -> p.b in direct; return p.(b - 1); }";
+    let q = "start k: Talk(extern p, q); p -> q.n; around(q) with { body => { q.n = n + 10; } } q.n -> p in direct;";
+    assert_eq!(pair(p, q, items), "11");
+}
+
 #[test]
 fn a_deadlock_comes_with_the_run_that_reaches_it() {
     let source = "role P {} role Q {}
@@ -211,7 +350,7 @@ fn the_cases_keep_their_results_through_project_and_extract() {
 #[test]
 fn random_programs_keep_their_results_through_project_and_extract() {
     let mut whole = Vec::new();
-    for seed in 0..60 {
+    for seed in (0..60).chain([229]) {
         let program = generate(seed, generator::Options { listed_only: true, punctual: false });
         let (back, is_split) = round_trip(&program.source());
         whole.extend((!is_split).then(|| format!("// seed {seed}\n{}", program.items)));

@@ -3,7 +3,7 @@
 //! Either each calls a procedure with one process of its own, and those fuse as endpoints do; or all call the same
 //! whole procedure, each giving its own values and its share of the fillings.
 
-use super::endpoint::Endpoint;
+use super::attempts::{Fused, Plan, Task};
 use super::explore::too_large;
 use super::network::{Network, State};
 use super::{Fault, Fuser, Part, fault};
@@ -16,6 +16,14 @@ use std::collections::{BTreeMap, HashMap};
 
 /// Each part's procedure, with the fused names of its parameters.
 pub type Combination = Vec<(String, BTreeMap<String, String>)>;
+
+/// What is known of a combination, even when the attempt that needed its procedure has been given up.
+#[derive(Clone)]
+pub struct Tried {
+    name: Name,
+    plan: Plan,
+    fault: Option<Fault>,
+}
 
 /// One endpoint's call.
 struct Site<'s> {
@@ -31,7 +39,7 @@ fn unfit(span: Span, message: String, help: &str) -> Diagnostic {
 }
 
 impl<'a> Fuser<'a> {
-    pub fn call(&mut self, network: &Network, state: &State, group: &[usize]) -> Result<Statement, Fault> {
+    pub fn call(&mut self, network: &Network, state: &State, group: &[usize]) -> Result<Fused<Statement>, Fault> {
         let site = |process: &usize| match &*network.node(state, *process)?.statement {
             Statement { span, kind: S::Call { bindings, call, fillings } } => {
                 Some(Site { caller: &network.endpoints[*process].name, span: *span, bindings, call, fillings })
@@ -50,9 +58,9 @@ impl<'a> Fuser<'a> {
                 call.arguments.iter_mut().filter_map(source_mut).map(|source| source.name.text.clone()).collect();
             (call.name.text, names, site.bindings.iter().map(|place| place.at.text.clone()).collect::<Vec<_>>())
         };
-        let (bindings, call) = match (parts, sites.iter().find(|site| outline(site) != outline(first))) {
+        let Fused { text: (bindings, call), late } = match (parts, sites.iter().find(|site| outline(site) != outline(first))) {
             (Some(parts), _) => self.fused_call(sites.iter().zip(parts).collect())?,
-            (None, None) => shared_call(&sites),
+            (None, None) => Fused { text: shared_call(&sites), late: None },
             (None, Some(other)) => {
                 let message =
                     format!("the calls that `{}` and `{}` make here do not fit together", first.caller.text, other.caller.text);
@@ -61,26 +69,31 @@ impl<'a> Fuser<'a> {
                 return Err(fault(unfit(first.span, message, help).label(other.span, "the other call")));
             }
         };
-        Ok(Statement { span: first.span, kind: S::Call { bindings, call, fillings: self.fillings(&sites)? } })
+        let fillings = self.fillings(&sites)?;
+        let text = Statement { span: first.span, kind: S::Call { bindings, call, fillings: fillings.text } };
+        Ok(Fused { text, late: late.or(fillings.late) })
     }
 
-    fn fillings(&mut self, sites: &[Site]) -> Result<Vec<Arm>, Fault> {
-        let listed: Vec<Name> = sites.iter().map(|site| site.caller.clone()).collect();
-        let mut fillings: Vec<Arm> = Vec::new();
-        for Arm { name, block, .. } in sites.iter().flat_map(|site| site.fillings) {
-            if fillings.iter().all(|done| done.name.text != name.text) {
-                let share = |(own, site): (usize, &Site)| {
-                    let filling = site.fillings.iter().find(|arm| arm.name.text == name.text);
-                    Endpoint::new(filling.map_or(empty_block(site.span), |arm| arm.block.clone()), &listed, own, 0, self.catalog)
+    fn fillings(&mut self, sites: &[Site]) -> Result<Fused<Vec<Arm>>, Fault> {
+        let names: Vec<Name> = sites.iter().map(|site| site.caller.clone()).collect();
+        let (mut fillings, mut late) = (Vec::<Arm>::new(), None);
+        for arm in sites.iter().flat_map(|site| site.fillings) {
+            if fillings.iter().all(|done| done.name.text != arm.name.text) {
+                let share = |site: &Site| {
+                    let filling = site.fillings.iter().find(|own| own.name.text == arm.name.text);
+                    (filling.map_or(empty_block(site.span), |own| own.block.clone()), 0)
                 };
-                let endpoints = sites.iter().enumerate().map(share).collect::<Result<_, _>>()?;
-                fillings.push(Arm { name: name.clone(), variable: None, block: self.explore(endpoints, block.span, true)? });
+                let blocks = sites.iter().map(share).collect();
+                let task = Task { names: &names, blocks, span: arm.block.span, is_filling: true, roles: None };
+                let fused = self.interleave(&task, &mut Plan::default())?;
+                late = late.or(fused.late);
+                fillings.push(Arm { block: fused.text, ..arm.clone() });
             }
         }
-        Ok(fillings)
+        Ok(Fused { text: fillings, late })
     }
 
-    fn fused_call(&mut self, mut calls: Vec<(&Site, Part<'a>)>) -> Result<(Vec<Place>, Call), Fault> {
+    fn fused_call(&mut self, mut calls: Vec<(&Site, Part<'a>)>) -> Result<Fused<(Vec<Place>, Call)>, Fault> {
         calls.iter().try_for_each(|(site, part)| self.check_arguments(site, part))?;
         // The order must not depend on who calls, or a recursion that swaps its processes would never come round.
         let rank = |part: &Part<'a>| {
@@ -127,7 +140,8 @@ impl<'a> Fuser<'a> {
             }
         }
         let parts: Vec<Part> = calls.into_iter().map(|(_, part)| part).collect();
-        let name = Name { text: self.procedure(&parts)?.text, span: sites[0].call.name.span };
+        let Fused { text: name, late } = self.procedure(&parts)?;
+        let name = Name { text: name.text, span: sites[0].call.name.span };
         let arguments =
             names.iter().map(|(name, _)| Argument::Source(Source { name: (*name).clone(), value: None })).chain(values);
         let bindings = sites.iter().zip(&parts).flat_map(|(site, part)| {
@@ -135,59 +149,70 @@ impl<'a> Fuser<'a> {
             if site.bindings.is_empty() { vec![ignored; part.body.results.len()] } else { site.bindings.to_vec() }
         });
         let bindings = bindings.filter(|_| sites.iter().any(|site| !site.bindings.is_empty())).collect();
-        Ok((bindings, Call { span: sites[0].call.span, name, arguments: arguments.collect() }))
+        Ok(Fused { text: (bindings, Call { span: sites[0].call.span, name, arguments: arguments.collect() }), late })
+    }
+
+    /// Why `caller` cannot be the process `own` of `body` by this call.
+    pub fn misfit(&self, call: &Call, caller: &Name, body: &Choreography, own: &Parameter) -> Option<String> {
+        let (name, parameters, arguments) = (&call.name.text, &body.parameters, &call.arguments);
+        let passes_itself = |(parameter, argument): (&Parameter, &Argument)| {
+            let is_caller = bare(argument).is_some_and(|name| name.text == caller.text);
+            !self.catalog.is_process(parameter) || (bare(argument).is_some() && is_caller == std::ptr::eq(parameter, own))
+        };
+        if parameters.len() != arguments.len() {
+            return Some(format!("`{name}` takes {} arguments, and this call gives {}", parameters.len(), arguments.len()));
+        }
+        let rule =
+            || format!("`{}` must be the `{}` of `{name}`, and other processes its `extern` ones", caller.text, own.name.text);
+        (!parameters.iter().zip(arguments).all(passes_itself)).then(rule)
     }
 
     fn check_arguments(&self, site: &Site, part: &Part) -> Result<(), Fault> {
-        let (name, parameters, arguments) = (&site.call.name.text, &part.body.parameters, &site.call.arguments);
-        let passes_itself = |(parameter, argument): (&Parameter, &Argument)| {
-            let is_caller = bare(argument).is_some_and(|name| name.text == site.caller.text);
-            !self.catalog.is_process(parameter) || (bare(argument).is_some() && is_caller == std::ptr::eq(parameter, part.own))
-        };
-        let message = if parameters.len() != arguments.len() {
-            format!("`{name}` takes {} arguments, and this call gives {}", parameters.len(), arguments.len())
-        } else if !parameters.iter().zip(arguments).all(passes_itself) {
-            format!(
-                "`{}` must be the `{}` of `{name}`, and other processes its `extern` ones",
-                site.caller.text, part.own.name.text
-            )
-        } else if !site.bindings.is_empty() && site.bindings.len() != part.body.results.len() {
-            format!("`{name}` has {} results, and this call takes {}", part.body.results.len(), site.bindings.len())
-        } else {
-            return Ok(());
-        };
+        let (results, taken) = (part.body.results.len(), site.bindings.len());
+        let miscounted = || format!("`{}` has {results} results, and this call takes {taken}", site.call.name.text);
+        let misfit = self.misfit(site.call, site.caller, part.body, part.own);
+        let Some(message) = misfit.or((taken != 0 && taken != results).then(miscounted)) else { return Ok(()) };
         Err(fault(
             unfit(site.span, message, "make the call fit the procedure's head").label(part.body.name.span, "declared here"),
         ))
     }
 
     /// The name of the procedure that `parts` fuse into.
-    fn procedure(&mut self, parts: &[Part<'a>]) -> Result<Name, Fault> {
+    fn procedure(&mut self, parts: &[Part<'a>]) -> Result<Fused<Name>, Fault> {
         let combination: Combination =
             parts.iter().map(|part| (part.body.name.text.clone(), part.renamed.clone().into_iter().collect())).collect();
-        if let Some(name) = self.known.get(&combination) {
-            return Ok(name.clone());
-        }
         let first = &parts[0].body.name;
-        if self.depth >= DEPTH || self.known.len() >= 5 * DEPTH {
+        let fresh = || {
+            // `count_p` and `count_q` become `count`.
+            let mut stems: Vec<&str> = parts
+                .iter()
+                .map(|part| (&part.body.name.text, format!("_{}", part.own.name.text)))
+                .map(|(name, suffix)| name.strip_suffix(&suffix).filter(|stem| !stem.is_empty()).unwrap_or(name))
+                .collect();
+            stems.dedup();
+            let name = Name { text: self.catalog.fresh_procedure(&stems.join("_")), span: first.span };
+            Tried { name, plan: Plan::default(), fault: None }
+        };
+        let Tried { name, mut plan, fault } = self.tried.entry(combination.clone()).or_insert_with(fresh).clone();
+        if let Some(late) = self.known.get(&combination) {
+            return Ok(Fused { text: name, late: *late });
+        } else if let Some(fault) = fault {
+            return Err(fault);
+        } else if self.depth >= DEPTH || self.known.len() >= 5 * DEPTH {
             return Err(too_large(first.span));
         }
-        // `count_p` and `count_q` become `count`.
-        let mut stems: Vec<&str> = parts
-            .iter()
-            .map(|part| (&part.body.name.text, format!("_{}", part.own.name.text)))
-            .map(|(name, suffix)| name.strip_suffix(&suffix).filter(|stem| !stem.is_empty()).unwrap_or(name))
-            .collect();
-        stems.dedup();
-        let name = Name { text: self.catalog.fresh_procedure(&stems.join("_")), span: first.span };
-        self.known.insert(combination, name.clone());
+        self.known.insert(combination.clone(), None);
         let mut procedure = self.signature(name.clone(), parts);
         self.depth += 1;
-        procedure.block = self.body(parts, &procedure.parameters)?;
+        let fused = self.body(parts, &procedure.parameters, None, &mut plan);
         self.depth -= 1;
+        self.tried.insert(combination.clone(), Tried { name: name.clone(), plan, fault: fused.as_ref().err().cloned() });
+        let Fused { text, late } = fused?;
+        procedure.block = text;
+        self.known.insert(combination, late);
         let (item, _) = self.catalog.procs[first.text.as_str()];
         self.procedures.push(Item { doc: item.doc.clone(), span: item.span, kind: ItemKind::Proc(procedure) });
-        Ok(name)
+        Ok(Fused { text: name, late })
     }
 }
 

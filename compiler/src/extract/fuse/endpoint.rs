@@ -3,7 +3,7 @@
 use super::{Fault, Part, fault};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::extract::catalog::Catalog;
-use crate::extract::graph::{Form, Graph, Lowering, lower};
+use crate::extract::graph::{Form, Graph, Lowering, Node, Unfolded, lower};
 use crate::extract::parts::{each_statement, mentions, needs_unlisted, sessions};
 use crate::format;
 use crate::syntax::ast::{StatementKind as S, *};
@@ -17,6 +17,10 @@ pub struct Endpoint {
     pub peers: Vec<Vec<usize>>,
     /// For each node, whether some path from it ends.
     pub can_end: Vec<bool>,
+    /// For each node, whether it can take time even when its peers are ready.
+    pub slow: Vec<bool>,
+    /// For each node, whether it is a call in which the process receives no message.
+    pub is_deaf: Vec<bool>,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -65,7 +69,14 @@ fn foreign(span: crate::source::Span, message: String, help: String) -> Fault {
 }
 
 impl Endpoint {
-    pub fn new(block: Block, listed: &[Name], own: usize, results: usize, catalog: &Catalog) -> Result<Endpoint, Fault> {
+    pub fn new(
+        block: Block,
+        listed: &[Name],
+        own: usize,
+        results: usize,
+        catalog: &Catalog,
+        unfold: &dyn Fn(&Call) -> Option<Unfolded>,
+    ) -> Result<Endpoint, Fault> {
         let mut is_broken = false;
         each_statement(&block, &mut |statement| {
             let callee = catalog.call(&statement.kind).map(|(call, _)| call.name.text);
@@ -75,12 +86,45 @@ impl Endpoint {
             return Err(None);
         }
         let name = listed[own].clone();
-        let graph = lower(block, Lowering { catalog, results: &vec![name.clone(); results], inserted: &|_, _| Vec::new() });
+        let graph =
+            lower(block, Lowering { catalog, results: &vec![name.clone(); results], inserted: &|_, _| Vec::new(), unfold });
         let can_end = graph.leading_to(|node| graph.nodes[node].form == Form::End, |_| true);
         let classified = graph.nodes.iter().map(|node| classify(&node.statement, listed, own));
-        let (acts, peers) = classified.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
-        Ok(Endpoint { name, graph, acts, peers, can_end })
+        let (acts, peers): (Vec<_>, _) = classified.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+        let is_slow = |(node, act): (&Node, &Act)| match (&node.statement.kind, act) {
+            (S::Call { .. } | S::TryReceive { .. }, _) | (_, Act::Common(_)) => true,
+            // It waits for an outsider or an input.
+            (
+                S::Send { from: Source { value: None, .. }, .. } | S::Branch { .. } | S::Start { .. } | S::Delegate { .. },
+                Act::Local,
+            ) => true,
+            (S::Select { from, .. }, Act::Local) => from.text != name.text,
+            _ => catalog.is_slow(&node.statement),
+        };
+        let slow = graph.nodes.iter().zip(&acts).map(is_slow).collect();
+        let is_deaf = graph.nodes.iter().map(|node| is_deaf(&node.statement, catalog)).collect();
+        Ok(Endpoint { name, graph, acts, peers, can_end, slow, is_deaf })
     }
+
+    pub fn is_frame(&self, node: usize) -> bool {
+        matches!(self.graph.nodes[node].statement.kind, S::Frame { .. })
+    }
+}
+
+fn is_deaf(statement: &Statement, catalog: &Catalog) -> bool {
+    let mut is_deaf = matches!(&statement.kind, S::Call { fillings, .. } if fillings.is_empty());
+    let call = Block { span: statement.span, statements: Vec::from_iter(is_deaf.then(|| statement.clone())) };
+    let procedures = catalog.reached([&call]);
+    for (_, body) in procedures.iter().map(|name| catalog.procs[name]) {
+        let own: Vec<&Parameter> = body.parameters.iter().filter(|parameter| catalog.is_own_process(parameter)).collect();
+        each_statement(&body.block, &mut |statement| match &statement.kind {
+            S::Send { from: Source { name: from, .. }, .. } | S::Select { from, .. } | S::Branch { from, .. } => {
+                is_deaf &= matches!(own[..], [own] if own.name.text == from.text)
+            }
+            kind => is_deaf &= catalog.call(kind).is_none_or(|(call, _)| procedures.contains(call.name.text.as_str())),
+        });
+    }
+    is_deaf && !procedures.is_empty()
 }
 
 fn classify(statement: &Statement, listed: &[Name], own: usize) -> Result<(Act, Vec<usize>), Fault> {

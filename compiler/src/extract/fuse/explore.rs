@@ -1,6 +1,8 @@
 //! Runs the endpoints against each other, breadth first, and records each move as a statement.
 
-use super::endpoint::{Endpoint, among_listed};
+use super::attempts::{Plan, Task};
+use super::copies::tell_apart;
+use super::endpoint::among_listed;
 use super::network::{Message, Move, Network, State, accepts};
 use super::{Fault, Fuser, fault};
 use crate::diagnostic::{Diagnostic, Kind};
@@ -19,6 +21,20 @@ pub struct Run {
     pub parents: Vec<(usize, usize)>,
     /// For each node, the processes that it advances.
     pub movers: Vec<Vec<usize>>,
+    /// The messages whose senders have kept them while they took their time.
+    pub held: IndexSet<Message>,
+    /// The calls in which that happens, each with such a send.
+    pub late_calls: Vec<(usize, Span)>,
+    /// For the moves that are several statements, the node and all but the last.
+    preludes: Vec<(usize, Vec<Statement>)>,
+}
+
+impl Run {
+    pub fn new(network: Network) -> Run {
+        let (graph, movers, held, late_calls, preludes) = Default::default();
+        let states = IndexSet::from([network.start()]);
+        Run { network, states, graph, parents: vec![(0, 0)], movers, held, late_calls, preludes }
+    }
 }
 
 /// A node, and the state at each of its successors.
@@ -31,17 +47,22 @@ pub fn too_large(span: Span) -> Fault {
 }
 
 impl Fuser<'_> {
-    pub fn explore(&mut self, endpoints: Vec<Endpoint>, span: Span, is_filling: bool) -> Result<Block, Fault> {
-        let network = Network::new(endpoints);
-        let states = IndexSet::from([network.start()]);
-        let mut run = Run { network, states, graph: Graph::default(), parents: vec![(0, 0)], movers: Vec::new() };
+    /// Stops early, as if at a fault, when it adds to the `plan`.
+    pub fn explore(&mut self, run: &mut Run, span: Span, plan: &mut Plan) -> Result<(), Fault> {
         while let Some(state) = run.states.get_index(run.graph.nodes.len()).cloned() {
             let at = run.graph.nodes.len();
             if at >= NODES {
                 return Err(too_large(span));
             }
             let step = run.network.schedule(&state).ok_or_else(|| run.stuck(at))?;
-            let (mut node, successors) = self.perform(&run.network, &state, &step, span)?;
+            // A message for a process that waits at a call may well be for that call.
+            if let Move::Defer(from) = step
+                && self.unfold_at(run, at, run.network.peers(&state, from).iter().copied(), plan)
+            {
+                return Err(None);
+            }
+            run.held.extend(run.network.held_up(&state, &step));
+            let (mut node, successors) = self.perform(run, &state, &step, span)?;
             let movers = run.network.movers(&state, &step);
             let own_nodes: Vec<(usize, usize)> =
                 movers.iter().filter_map(|process| Some((*process, state.at[*process]?))).collect();
@@ -49,9 +70,19 @@ impl Fuser<'_> {
             for (position, mut next) in successors.into_iter().enumerate() {
                 let in_scope = |(process, start): &(usize, usize)| {
                     run.network.node(&next, *process).is_some_and(|node| node.scopes.contains(start))
+                        || next.undeclared.iter().any(|frame| (frame.from, frame.node) == (*process, *start))
                 };
-                let scopes = state.scopes.iter().cloned().chain([(at, own_nodes.clone())]);
-                let scopes = scopes.filter(|(_, members)| members.iter().any(in_scope)).collect();
+                let mut scopes = state.scopes.clone();
+                if let Move::CatchUp(frame) = step {
+                    let declared = (state.undeclared[frame].from, state.undeclared[frame].node);
+                    scopes
+                        .iter_mut()
+                        .filter(|(_, members)| members.contains(&declared))
+                        .for_each(|(_, members)| members.extend(&own_nodes));
+                } else {
+                    scopes.push((at, own_nodes.clone()));
+                }
+                scopes.retain(|(_, members)| members.iter().any(in_scope));
                 next.scopes = scopes;
                 let (successor, is_new) = run.states.insert_full(next);
                 run.parents.extend(is_new.then_some((at, position)));
@@ -60,8 +91,19 @@ impl Fuser<'_> {
             run.graph.nodes.push(node);
             run.movers.push(movers);
         }
-        run.check_endless()?;
-        write(&run.graph, span, is_filling, self.catalog).map_err(|cause| match cause {
+        run.check_endless()
+    }
+
+    pub fn written(&self, mut run: Run, task: &Task) -> Result<Block, Fault> {
+        run.preludes.iter().for_each(|(at, statements)| run.graph.put_before(*at, statements));
+        task.roles.iter().for_each(|roles| run.employ_couriers(roles, self.catalog));
+        let span = task.span;
+        let mut written = write(&run.graph, span, task.is_filling, self.catalog);
+        if let (true, Ok(block)) = (self.tells_copies_apart, &written) {
+            tell_apart(&mut run.graph, block, task.names);
+            written = write(&run.graph, span, task.is_filling, self.catalog);
+        }
+        written.map_err(|cause| match cause {
             Unnestable::TooLarge => too_large(span),
             Unnestable::Jump(span) => {
                 let message = "to get here, the fused choreography would have to leave two loops at once";
@@ -71,7 +113,8 @@ impl Fuser<'_> {
         })
     }
 
-    fn perform(&mut self, network: &Network, state: &State, step: &Move, span: Span) -> Result<Outcome, Fault> {
+    fn perform(&mut self, run: &mut Run, state: &State, step: &Move, span: Span) -> Result<Outcome, Fault> {
+        let (network, at) = (&run.network, run.graph.nodes.len());
         let movers = network.movers(state, step);
         let nodes: Vec<&Node> = movers.iter().filter_map(|process| network.node(state, *process)).collect();
         let advanced = |successor: usize| {
@@ -88,13 +131,34 @@ impl Fuser<'_> {
                 let is_listed = |name: &Name| network.endpoints.iter().any(|endpoint| endpoint.name.text == name.text);
                 (Node::new(Form::Do, among_listed(&nodes[0].statement, is_listed)), vec![advanced(0)])
             }
-            Move::Call(group) => (Node::new(Form::Do, self.call(network, state, group)?), vec![advanced(0)]),
+            Move::Declare(from) => {
+                let (mut next, node) = (advanced(0), state.at[*from].unwrap_or_default());
+                next.undeclared.push(Message { from: *from, node, to: network.peers(state, *from)[0], slot: 0 });
+                (Node::new(Form::Do, Statement::clone(&nodes[0].statement)), vec![next])
+            }
+            Move::CatchUp(frame) => {
+                let mut next = advanced(0);
+                next.undeclared.remove(*frame);
+                (Node::new(Form::Skip, Statement::clone(&nodes[0].statement)), vec![next])
+            }
+            Move::Call(group) => {
+                let call = self.call(network, state, group)?;
+                run.late_calls.extend(call.late.map(|send| (at, send)));
+                (Node::new(Form::Do, call.text), vec![advanced(0)])
+            }
             Move::Send(from) => {
                 let mut next = state.clone();
                 network.advance(&mut next, *from, 0);
                 communicate(network, next, Statement::clone(&nodes[0].statement), &movers[1..])
             }
-            Move::Defer(from) => self.defer(network, state, *from, advanced(0)),
+            Move::Defer(from) => {
+                let mut next = advanced(0);
+                let mut statements = self.defer(network, state, *from, &mut next);
+                let skip = || Node::new(Form::Skip, Statement::clone(&nodes[0].statement));
+                let node = statements.pop().map_or_else(skip, |last| Node::new(Form::Do, last));
+                run.preludes.push((at, statements));
+                (node, vec![next])
+            }
             Move::Deliver(position) => {
                 let mut next = state.clone();
                 let message = next.in_flight.remove(*position);
@@ -112,22 +176,23 @@ impl Fuser<'_> {
     }
 
     fn kept(&self, network: &Network, message: Message) -> Name {
-        self.catalog.fresh(&format!("sent_{}", message.slot + 1), network.sent(message).span)
+        self.catalog.fresh_in(&format!("sent_{}", message.slot + 1), network.sent(message).span, &message.node.to_string())
     }
 
-    /// The sender keeps the value in a variable, and the choreography sends that once the receiver is ready.
-    fn defer(&self, network: &Network, state: &State, from: usize, mut next: State) -> Outcome {
+    /// The sender or a courier keeps the value in a variable, and the choreography sends that once the receiver is ready.
+    fn defer(&self, network: &Network, state: &State, from: usize, next: &mut State) -> Vec<Statement> {
         let node = state.at[from].unwrap_or_default();
-        let is_free =
-            |slot: &usize| !state.in_flight.iter().any(|other| (other.from, other.node, other.slot) == (from, node, *slot));
+        let is_carried = network.is_carried(from, node);
+        let competes = |other: &&Message| other.from == from && (other.node == node || is_carried);
+        let is_free = |slot: &usize| state.in_flight.iter().filter(competes).all(|other| other.slot != *slot);
         let message = Message { from, node, to: from, slot: (0..).find(is_free).unwrap_or_default() };
         next.in_flight.extend(network.peers(state, from).iter().map(|to| Message { to: *to, ..message }));
-        let sent = network.sent(message);
-        match &sent.kind {
+        match &network.sent(message).kind {
+            _ if is_carried => network.hand_over(&next.in_flight[state.in_flight.len()..], self.catalog),
             S::Send { from: Source { name, value: Some(value) }, .. } => {
-                (Node::new(Form::Do, assign(name, &self.kept(network, message), value.clone())), vec![next])
+                vec![assign(name, &self.kept(network, message), value.clone())]
             }
-            _ => (Node::new(Form::Skip, sent.clone()), vec![next]),
+            _ => Vec::new(),
         }
     }
 
@@ -146,6 +211,9 @@ impl Fuser<'_> {
             }
             S::Select { to, .. } => to.retain(gets_it),
             _ => {}
+        }
+        if network.is_carried(message.from, message.node) {
+            network.hand_on(message, &mut statement, self.catalog);
         }
         statement
     }

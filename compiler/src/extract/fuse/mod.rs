@@ -3,17 +3,23 @@
 //!
 //! The endpoints are run against each other without their data. Each state of that run is a node of the entry's graph.
 
+mod attempts;
 mod calls;
+mod copies;
 mod endpoint;
 mod explore;
 mod network;
 mod schedule;
 mod stuck;
+mod timing;
+mod unfold;
 
 use super::catalog::{Catalog, all_items, block_of};
 use super::direct;
 use crate::diagnostic::{Diagnostic, Kind};
+use crate::source::Span;
 use crate::syntax::ast::*;
+use attempts::{Fused, Plan, Task};
 use indexmap::IndexMap;
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
@@ -35,8 +41,10 @@ struct Part<'a> {
 
 struct Fuser<'a> {
     catalog: &'a Catalog<'a>,
-    /// The fused procedure for each combination of procedures and arguments.
-    known: HashMap<calls::Combination, Name>,
+    tells_copies_apart: bool,
+    /// The combinations of procedures and arguments that have a fused procedure, with any send that is late in it.
+    known: IndexMap<calls::Combination, Option<Span>>,
+    tried: HashMap<calls::Combination, calls::Tried>,
     procedures: Vec<Item>,
     /// How many procedures are being fused inside each other.
     depth: usize,
@@ -45,31 +53,41 @@ struct Fuser<'a> {
 /// Replaces the endpoints of each name by an entry, and the procedures that they call by fused ones. Statements keep
 /// their spans. Endpoints that do not fit become an `Error` item.
 pub fn fuse(packages: &[Package]) -> (Cow<'_, [Package]>, Vec<Diagnostic>) {
+    fuse_all(packages, false)
+}
+
+/// The same with more selections, for a program that does not check once it is printed.
+pub fn fuse_telling_copies_apart(packages: &[Package]) -> Cow<'_, [Package]> {
+    fuse_all(packages, true).0
+}
+
+fn fuse_all(packages: &[Package], tells_copies_apart: bool) -> (Cow<'_, [Package]>, Vec<Diagnostic>) {
     let (mut fused, mut diagnostics) = (Cow::Borrowed(packages), Vec::new());
     for (position, package) in packages.iter().enumerate() {
         if all_items(package).any(|item| matches!(item.kind, ItemKind::Endpoint(_))) {
             let catalog = Catalog::new(packages, package);
-            fused.to_mut()[position].files = fuse_package(package, &catalog, &mut diagnostics);
+            fused.to_mut()[position].files = fuse_package(package, &catalog, tells_copies_apart, &mut diagnostics);
         }
     }
     (fused, diagnostics)
 }
 
-fn fuse_package(package: &Package, catalog: &Catalog, diagnostics: &mut Vec<Diagnostic>) -> Vec<File> {
+fn fuse_package(package: &Package, catalog: &Catalog, tells_copies_apart: bool, diagnostics: &mut Vec<Diagnostic>) -> Vec<File> {
     let mut groups: IndexMap<&str, Vec<(&Item, &Choreography)>> = IndexMap::new();
     for item in all_items(package) {
         if let ItemKind::Endpoint(endpoint) = &item.kind {
             groups.entry(&endpoint.name.text).or_default().push((item, endpoint));
         }
     }
-    let mut fuser = Fuser { catalog, known: HashMap::new(), procedures: Vec::new(), depth: 0 };
+    let (known, tried, procedures) = Default::default();
+    let mut fuser = Fuser { catalog, tells_copies_apart, known, tried, procedures, depth: 0 };
     let mut replacements = HashMap::new();
     for group in groups.values() {
         let (first, endpoint) = group[0];
-        let known = fuser.known.clone();
-        let entry = fuser.entry(group).unwrap_or_else(|fault| {
+        let known = fuser.known.len();
+        let entry = fuser.entry(group, diagnostics).unwrap_or_else(|fault| {
             diagnostics.extend(fault.map(|error| *error).filter(|error| !diagnostics.contains(error)));
-            (fuser.known, fuser.depth) = (known, 0);
+            fuser.known.truncate(known);
             fuser.procedures.clear();
             Item { kind: ItemKind::Error { name: Some(endpoint.name.clone()) }, doc: String::new(), span: first.span }
         });
@@ -104,16 +122,28 @@ where
     used_up
 }
 
-fn mismatch(span: crate::source::Span, message: String) -> Diagnostic {
+fn mismatch(span: Span, message: String) -> Diagnostic {
     Diagnostic::error(Kind::Composition, "endpoint-list", span, message)
 }
 
 impl<'a> Fuser<'a> {
-    fn entry(&mut self, group: &[(&'a Item, &'a Choreography)]) -> Result<Item, Fault> {
+    fn entry(&mut self, group: &[(&'a Item, &'a Choreography)], diagnostics: &mut Vec<Diagnostic>) -> Result<Item, Fault> {
         let parts = self.parts(group)?;
         let root = group.iter().find(|(_, body)| std::ptr::eq(*body, parts[0].body)).ok_or(None)?.0;
         let mut entry = self.signature(parts[0].body.name.clone(), &parts);
-        entry.block = self.body(&parts, &entry.parameters)?;
+        let minds_time = self.catalog.minds_time(&parts.iter().map(|part| &part.body.block).collect::<Vec<_>>());
+        let role = |part: &Part| match &part.own.kind {
+            ParameterKind::Typed(LocatedType { ty: Type { kind: TypeKind::Named(role, _), .. }, .. }) => Some(role.clone()),
+            _ => None,
+        };
+        let roles = parts.iter().map(role).collect::<Option<_>>().filter(|_| minds_time);
+        let Fused { text, late } = self.body(&parts, &entry.parameters, roles, &mut Plan::default())?;
+        entry.block = text;
+        diagnostics.extend(late.filter(|_| minds_time).map(|send| {
+            let message = "fused with the other endpoints, this sends only after what follows it has taken its time";
+            Diagnostic::warning(Kind::Composition, "late-send", send, message)
+                .help("the receiver sends first too: let one of the two receive before it does anything slow")
+        }));
         Ok(Item { doc: root.doc.clone(), span: root.span, kind: ItemKind::Entry(entry) })
     }
 
@@ -197,17 +227,23 @@ impl<'a> Fuser<'a> {
         Choreography { name, generics, parameters, results, block: super::parts::empty_block(parts[0].body.block.span) }
     }
 
-    fn body(&mut self, parts: &[Part], parameters: &[Parameter]) -> Result<Block, Fault> {
+    fn body(
+        &mut self,
+        parts: &[Part],
+        parameters: &[Parameter],
+        roles: Option<Vec<Name>>,
+        plan: &mut Plan,
+    ) -> Result<Fused<Block>, Fault> {
         let names: Vec<Name> = parts.iter().map(|part| part.rename(&part.own.name)).collect();
-        let endpoints = parts.iter().enumerate().map(|(own, part)| {
+        let block = |part: &Part| {
             let mut block = part.body.block.clone();
             direct::mark(&mut block, &part.body.parameters, self.catalog);
             part.prepare(&mut block, self.catalog);
-            endpoint::Endpoint::new(block, &names, own, part.body.results.len(), self.catalog)
-        });
-        let endpoints = endpoints.collect::<Result<Vec<_>, _>>()?;
-        let mut block = self.explore(endpoints, parts[0].body.block.span, false)?;
-        direct::unmark(&mut block, parameters, self.catalog);
-        Ok(block)
+            (block, part.body.results.len())
+        };
+        let (blocks, span) = (parts.iter().map(block).collect(), parts[0].body.block.span);
+        let mut fused = self.interleave(&Task { names: &names, blocks, span, is_filling: false, roles }, plan)?;
+        direct::unmark(&mut fused.text, parameters, self.catalog);
+        Ok(fused)
     }
 }

@@ -1,6 +1,7 @@
 //! The states of endpoints that run together, and what each process can do in one.
 
 use super::endpoint::{Act, Endpoint};
+use super::timing::Pace;
 use crate::extract::graph::Node;
 use crate::extract::parts::session;
 use crate::format;
@@ -9,6 +10,7 @@ use std::collections::{BTreeSet, HashMap};
 
 pub struct Network {
     pub endpoints: Vec<Endpoint>,
+    pub pace: Pace,
     /// Who has each `Act::Common`.
     common: HashMap<String, BTreeSet<usize>>,
 }
@@ -19,6 +21,8 @@ pub struct State {
     pub at: Vec<Option<usize>>,
     /// Oldest first.
     pub in_flight: Vec<Message>,
+    /// The frames that one end has declared for both, and the other, `to`, has yet to.
+    pub undeclared: Vec<Message>,
     /// The fused nodes whose sessions or frames some member still has in scope, each with the members' own nodes. Being part of
     /// the state, they keep paths from meeting inside a scope that they entered apart.
     pub scopes: Vec<(usize, Vec<(usize, usize)>)>,
@@ -44,6 +48,10 @@ pub enum Move {
     Deliver(usize),
     /// The sender goes on alone.
     Defer(usize),
+    /// One end of a frame declares it without waiting for the other.
+    Declare(usize),
+    /// The other end comes to its declaration. A position in `undeclared`.
+    CatchUp(usize),
     Joint(Vec<usize>),
     Call(Vec<usize>),
     Return,
@@ -71,7 +79,7 @@ pub fn accepts(receiver: &Statement, sender: &Statement) -> Option<usize> {
 }
 
 impl Network {
-    pub fn new(endpoints: Vec<Endpoint>) -> Network {
+    pub fn new(endpoints: Vec<Endpoint>, pace: Pace) -> Network {
         let mut common: HashMap<String, BTreeSet<usize>> = HashMap::new();
         for (process, endpoint) in endpoints.iter().enumerate() {
             for act in &endpoint.acts {
@@ -80,13 +88,13 @@ impl Network {
                 }
             }
         }
-        Network { endpoints, common }
+        Network { endpoints, pace, common }
     }
 
     pub fn start(&self) -> State {
         let at =
             self.endpoints.iter().enumerate().map(|(process, endpoint)| self.position(process, endpoint.graph.start)).collect();
-        State { at, in_flight: Vec::new(), scopes: Vec::new() }
+        State { at, in_flight: Vec::new(), undeclared: Vec::new(), scopes: Vec::new() }
     }
 
     fn position(&self, process: usize, node: usize) -> Option<usize> {
@@ -147,14 +155,28 @@ impl Network {
                 }
                 _ => Status::Waits(peers[0]),
             },
-            act @ Act::Joint(_) => together(self.group(state, process), &|peer| self.act(state, peer) == act, Move::Joint),
+            act @ Act::Joint(_) => {
+                let owed = |to: usize| {
+                    state
+                        .undeclared
+                        .iter()
+                        .position(|frame| frame.to == to && self.endpoints[frame.from].acts[frame.node] == *act)
+                };
+                let is_there = |peer| self.act(state, peer) == act && owed(peer).is_none();
+                owed(process)
+                    .map(|frame| Status::Ready(Move::CatchUp(frame)))
+                    .unwrap_or_else(|| together(self.group(state, process), &is_there, Move::Joint))
+            }
             act @ Act::Common(text) => {
                 together(self.common[text].iter().copied().collect(), &|peer| self.act(state, peer) == act, Move::Joint)
             }
             Act::Call => {
                 let group = self.group(state, process);
                 // A procedure's part knows nothing of the messages that were sent before it.
-                let is_clear = |peer| !state.in_flight.iter().any(|message| message.to == peer && group.contains(&message.from));
+                let is_clear = |peer: usize| {
+                    state.at[peer].is_some_and(|node| self.endpoints[peer].is_deaf[node])
+                        || !state.in_flight.iter().any(|message| message.to == peer && group.contains(&message.from))
+                };
                 let is_named_back =
                     |peer: usize| self.peers(state, peer).iter().all(|other| self.peers(state, *other).contains(&peer));
                 together(
@@ -194,13 +216,15 @@ impl Network {
             }
         }
         // One statement has one deadline, and with an `else` one receiver. Otherwise the receivers are served one by one.
-        Status::Ready(if deadlines.len() > 1 { Move::Defer(from) } else { Move::Send(from) })
+        let is_carried = state.at[from].is_some_and(|node| self.is_carried(from, node));
+        Status::Ready(if deadlines.len() > 1 || is_carried { Move::Defer(from) } else { Move::Send(from) })
     }
 
     /// The processes that `step` advances.
     pub fn movers(&self, state: &State, step: &Move) -> Vec<usize> {
         match step {
-            Move::Local(process) | Move::Defer(process) => vec![*process],
+            Move::Local(process) | Move::Defer(process) | Move::Declare(process) => vec![*process],
+            Move::CatchUp(frame) => vec![state.undeclared[*frame].to],
             Move::Send(from) => std::iter::once(from).chain(self.peers(state, *from)).copied().collect(),
             Move::Deliver(message) => vec![state.in_flight[*message].to],
             Move::Joint(group) | Move::Call(group) => group.clone(),

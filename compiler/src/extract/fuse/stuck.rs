@@ -2,7 +2,7 @@
 
 use super::endpoint::Act;
 use super::explore::Run;
-use super::network::{Network, State, Status, accepts};
+use super::network::{Message, Network, State, Status, accepts};
 use super::schedule::IN_FLIGHT;
 use super::{Fault, fault};
 use crate::diagnostic::{Diagnostic, Kind};
@@ -111,10 +111,13 @@ impl Run {
                 let place = (network.sent(*message).span, format!("`{}` has not received this", network.name(message.to)));
                 places.extend((!places.iter().any(|(span, _)| *span == place.0)).then_some(place));
             }
+            let undeclared = |frame: &Message| format!("`{}` has not declared this frame", network.name(frame.to));
+            places.extend(state.undeclared.iter().map(|frame| (network.sent(*frame).span, undeclared(frame))));
             match waiting.as_slice() {
                 _ if state.in_flight.len() >= IN_FLIGHT => {
                     format!("a sender gets more than {IN_FLIGHT} messages ahead of its receivers")
                 }
+                [] if !state.undeclared.is_empty() => "only one end declares a frame".to_owned(),
                 [] => "a message is never received".to_owned(),
                 [one] => format!("{one} waits for ever"),
                 [others @ .., last] => format!("{} and {last} wait for ever", others.join(", ")),

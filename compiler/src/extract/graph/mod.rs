@@ -5,7 +5,7 @@ mod lower;
 mod nest;
 mod write;
 
-pub use lower::{Lowering, lower};
+pub use lower::{Lowering, Unfolded, lower};
 pub use nest::Unnestable;
 pub use write::write;
 
@@ -55,6 +55,8 @@ pub struct Origin {
     pub depth: usize,
     /// The innermost loop around it, as the range of its nodes.
     pub round: Option<(usize, usize)>,
+    /// For a choice, the range of the nodes in its blocks.
+    pub arms: (usize, usize),
     /// Whether it is the first thing that a loop does.
     pub heads_loop: bool,
 }
@@ -76,6 +78,24 @@ impl Node {
 }
 
 impl Graph {
+    /// Adds nodes that do `statements` and go on to `next`, and gives the first.
+    pub fn lead_in(&mut self, statements: &[Statement], next: usize) -> usize {
+        statements.iter().rev().fold(next, |next, statement| {
+            let scopes = self.nodes[next].scopes.clone();
+            self.nodes.push(Node { next: vec![next], scopes, ..Node::new(Form::Do, statement.clone()) });
+            self.nodes.len() - 1
+        })
+    }
+
+    /// Makes every path to the node `at` do `statements` first. No scope may begin there.
+    pub fn put_before(&mut self, at: usize, statements: &[Statement]) {
+        if !statements.is_empty() {
+            self.nodes.push(self.nodes[at].clone());
+            self.lead_in(statements, self.nodes.len() - 1);
+            self.nodes.swap_remove(at);
+        }
+    }
+
     /// For each node, whether `is_goal` holds for some node that it leads to through `allowed` ones.
     pub fn leading_to(&self, is_goal: impl Fn(usize) -> bool, allowed: impl Fn(usize) -> bool) -> Vec<bool> {
         let mut before = vec![Vec::new(); self.nodes.len()];

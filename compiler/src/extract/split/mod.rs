@@ -7,7 +7,7 @@ mod view;
 
 use super::catalog::{Catalog, block_of};
 use super::graph::{Graph, Lowering, lower, write};
-use super::parts::{created, each_statement, name, needs_unlisted};
+use super::parts::{created, each_statement, name, needs_unlisted, selection};
 use super::{direct, items};
 use crate::format;
 use crate::projection::endpoint::InferredSelection;
@@ -145,14 +145,11 @@ impl<'a> Splitter<'a> {
 
     fn lower(&self, block: Block, results: &[Name]) -> Graph {
         let inserted = |span: Span, branch: usize| {
-            let select = |selection: &&InferredSelection| {
-                let [from, to, label, route] =
-                    [&selection.from, &selection.to, &selection.label, direct::DIRECT].map(|text| name(text, span));
-                Statement { span, kind: S::Select { from, to: vec![to], label, session: Some(route) } }
-            };
+            let select =
+                |told: &&InferredSelection| selection(&name(&told.from, span), vec![name(&told.to, span)], &told.label, span);
             self.selections.get(&(span, branch)).into_iter().flatten().map(select).collect()
         };
-        lower(block, Lowering { catalog: self.catalog, results, inserted: &inserted })
+        lower(block, Lowering { catalog: self.catalog, results, inserted: &inserted, unfold: &|_| None })
     }
 
     /// One endpoint or procedure for each process. Unless they must be `exact`, what does not merge becomes an `either`.

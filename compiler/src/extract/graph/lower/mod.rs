@@ -1,5 +1,9 @@
 //! Blocks to a graph.
 
+mod unfolded;
+
+pub use unfolded::Unfolded;
+
 use super::{Form, Graph, Node, Origin};
 use crate::extract::catalog::Catalog;
 use crate::extract::parts::{empty_block, hollow, variable};
@@ -17,6 +21,8 @@ pub struct Lowering<'a> {
     pub results: &'a [Name],
     /// The statements to put at the start of a branch of the choice at a span, or after the selection there.
     pub inserted: &'a dyn Fn(Span, usize) -> Vec<Statement>,
+    /// What to lower in place of a call.
+    pub unfold: &'a dyn Fn(&Call) -> Option<Unfolded>,
 }
 
 /// A successor that is still to be filled in: a node, and a position in its `next`.
@@ -31,11 +37,21 @@ struct Lowerer<'a> {
     depth: usize,
     /// Each enclosing loop's first node, with the edges that leave it.
     loops: Vec<(usize, Vec<Edge>)>,
+    /// The calls whose callees are being lowered in their place.
+    calls: Vec<unfolded::OpenCall>,
 }
 
 /// Drops what cannot be reached. A tail call becomes a call and a `return`.
 pub fn lower(block: Block, lowering: Lowering) -> Graph {
-    let mut lowerer = Lowerer { lowering, nodes: Vec::new(), open: Vec::new(), scopes: Rc::new([]), depth: 0, loops: Vec::new() };
+    let mut lowerer = Lowerer {
+        lowering,
+        nodes: Vec::new(),
+        open: Vec::new(),
+        scopes: Rc::new([]),
+        depth: 0,
+        loops: Vec::new(),
+        calls: Vec::new(),
+    };
     let end = Span { start: block.span.end.saturating_sub(1).max(block.span.start), ..block.span };
     lowerer.skip(block.span);
     lowerer.statements(block.statements);
@@ -54,7 +70,7 @@ fn without_skips(mut nodes: Vec<Node>) -> Graph {
     };
     for at in 0..nodes.len() {
         nodes[at].next = nodes[at].next.iter().map(|next| past_skips(&nodes, *next)).collect();
-        if nodes[at].form == Form::Skip && at > 0 {
+        if nodes[at].form == Form::Skip && nodes[at].origin.round.is_some_and(|(first, _)| at <= first + 1) {
             let first = nodes[at].next[0];
             nodes[first].origin.heads_loop |= nodes[first].origin.round.is_some();
         }
@@ -76,7 +92,7 @@ impl Lowerer<'_> {
     fn add(&mut self, form: Form, statement: Statement, successors: usize) -> usize {
         let at = self.nodes.len();
         self.lead_to(at);
-        let origin = Origin { depth: self.depth, round: None, heads_loop: form == Form::Enter };
+        let origin = Origin { depth: self.depth, heads_loop: form == Form::Enter, ..Origin::default() };
         let scopes = if form == Form::End { Rc::new([]) } else { self.scopes.clone() };
         self.nodes.push(Node { next: vec![at; successors], scopes, origin, ..Node::new(form, statement) });
         self.open.extend((successors == 1).then_some((at, 0)));
@@ -128,6 +144,10 @@ impl Lowerer<'_> {
 
     fn statement(&mut self, mut statement: Statement) {
         let span = statement.span;
+        self.lowering.catalog.expose_call(&mut statement.kind);
+        if self.unfolds(&statement) {
+            return;
+        }
         match &mut statement.kind {
             S::Break | S::Continue if !self.loops.is_empty() => {
                 let innermost = self.loops.len() - 1;
@@ -155,7 +175,6 @@ impl Lowerer<'_> {
             }
             kind if self.lowering.catalog.fails(kind) => _ = self.add(Form::End, statement, 0),
             kind => {
-                self.lowering.catalog.expose_call(kind);
                 let opens_scope = matches!(
                     kind,
                     S::Start { .. } | S::Spawn { .. } | S::Frame { .. } | S::Link { .. } | S::Delegate { declared: Some(_), .. }
@@ -176,8 +195,8 @@ impl Lowerer<'_> {
         };
         let bindings: Vec<Place> = results.iter().zip(0..).map(place).collect();
         let values = bindings.iter().map(|place| Located { at: place.at.clone(), value: variable(&place.variable) }).collect();
-        self.add(Form::Do, Statement { span, kind: S::Call { bindings, call, fillings: Vec::new() } }, 1);
-        self.add(Form::End, Statement { span, kind: S::Return(values) }, 0);
+        let steps = [S::Call { bindings, call, fillings: Vec::new() }, S::Return(values)];
+        self.statements(steps.map(|kind| Statement { span, kind }).into());
     }
 
     fn choose(&mut self, mut statement: Statement) {
@@ -187,6 +206,13 @@ impl Lowerer<'_> {
         }
         let at = self.add(Form::Choose, statement, arms.len());
         self.open = arms.into_iter().zip(0..).flat_map(|(arm, position)| self.arm(at, position, arm.statements)).collect();
+        self.nodes[at].origin.arms = (at + 1, self.nodes.len());
+    }
+
+    /// The nodes from `first` on are a loop.
+    fn close_round(&mut self, first: usize) {
+        let round = (first, self.nodes.len());
+        self.nodes[first..].iter_mut().for_each(|node| _ = node.origin.round.get_or_insert(round));
     }
 
     fn repeat(&mut self, mut statement: Statement) {
@@ -208,8 +234,7 @@ impl Lowerer<'_> {
         let test = test.map(|(form, statement)| self.add(form, statement, 2));
         self.open = self.arm(test.unwrap_or(head), 0, body);
         self.lead_to(head);
-        let round = (first, self.nodes.len());
-        self.nodes[first..].iter_mut().for_each(|node| _ = node.origin.round.get_or_insert(round));
+        self.close_round(first);
         let breaks = self.loops.pop().map_or(Vec::new(), |(_, breaks)| breaks);
         self.open = test.map_or(Vec::new(), |test| self.arm(test, 1, Vec::new()));
         self.open.extend(breaks);
