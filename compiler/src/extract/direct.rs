@@ -40,7 +40,9 @@ fn walk(
     for statement in &mut block.statements {
         let message = match &mut statement.kind {
             S::Send { from, .. } if from.value.is_none() && catalog.inputs.contains(from.name.text.as_str()) => None,
-            S::Send { from, to, session, .. } => Some((&from.name, texts(to.iter().map(|target| &target.name)), session)),
+            S::Send { from, to, session, .. } | S::SelectWith { from, to, session, .. } => {
+                Some((&from.name, texts(to.iter().map(|target| &target.name)), session))
+            }
             S::Select { from, to, session, .. } => Some((&*from, texts(&*to), session)),
             S::Branch { from, to, session, .. } => Some((&*from, texts([&*to]), session)),
             S::Start { members, .. } => {

@@ -30,6 +30,11 @@ fn statement(kind: &mut StatementKind, visit: Visit) {
             values.extend(from.value.iter_mut().chain(deadline.iter_mut().map(|deadline| &mut deadline.after)));
             assigned.extend(to.iter_mut().filter_map(|target| target.variable.as_mut()));
         }
+        S::SelectWith { from, to, .. } => {
+            values.extend(&mut from.value);
+            assigned.extend(to.iter_mut().filter_map(|target| target.variable.as_mut()));
+        }
+        S::Branch { arms, .. } => assigned.extend(arms.iter_mut().filter_map(|arm| arm.variable.as_mut())),
         S::Assign { place, value, .. } | S::Correlate { place, value } | S::ForValues { place, values: value, .. } => {
             assigned.push(&mut place.variable);
             values.push(value);

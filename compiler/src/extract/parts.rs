@@ -104,18 +104,39 @@ pub fn processes(kind: &StatementKind) -> Vec<String> {
 /// The `in` of a message.
 pub fn session(statement: &Statement) -> Option<&Name> {
     match &statement.kind {
-        S::Send { session, .. } | S::Select { session, .. } | S::Branch { session, .. } => session.as_ref(),
+        S::Send { session, .. } | S::Select { session, .. } | S::SelectWith { session, .. } | S::Branch { session, .. } => {
+            session.as_ref()
+        }
         _ => None,
+    }
+}
+
+/// The place for the `in` of a message.
+pub fn session_mut(kind: &mut StatementKind) -> Option<&mut Option<Name>> {
+    match kind {
+        S::Send { session, .. } | S::Select { session, .. } | S::SelectWith { session, .. } | S::Branch { session, .. } => {
+            Some(session)
+        }
+        _ => None,
+    }
+}
+
+/// The labels that a statement sends or offers, each with whether it carries a value.
+pub fn labels(kind: &StatementKind) -> Vec<(&str, bool)> {
+    match kind {
+        S::Select { label, .. } => vec![(&label.text, false)],
+        S::SelectWith { label, .. } => vec![(&label.text, true)],
+        S::Branch { arms, .. } => arms.iter().map(|arm| (arm.name.text.as_str(), arm.variable.is_some())).collect(),
+        _ => Vec::new(),
     }
 }
 
 /// The sessions that a statement uses.
 pub fn sessions(kind: &mut StatementKind) -> Vec<&mut Name> {
     match kind {
-        S::Send { session, .. } | S::Select { session, .. } | S::Branch { session, .. } => session.iter_mut().collect(),
         S::Delegate { session, carrier, .. } => std::iter::once(session).chain(carrier).collect(),
         S::Link { first, second, .. } => vec![first, second],
-        _ => Vec::new(),
+        _ => session_mut(kind).into_iter().flatten().collect(),
     }
 }
 

@@ -304,8 +304,10 @@ impl<'a> Attempts<'a> {
             return Some(facts);
         }
         // With a list the call can be skipped, or can cover only some members, unless it has just the frame's whole list.
-        let mut lists = call.processes.iter().filter(|passed| body.processes[passed.process].kind == ProcessKind::List);
-        let counts = lists.all(|passed| self.is_over(passed.process) && passed.tails == 0 && !passed.head);
+        let counts = call.processes.iter().all(|passed| match body.processes[passed.process].kind {
+            ProcessKind::List => passed.is_whole() && self.is_over(passed.process),
+            _ => passed.is_whole(),
+        });
         let before: Facts = facts.iter().copied().filter(|fact| !THIS_ROUND.contains(fact)).collect();
         let after = if let Some(open) = self.open.get_mut(&(call.body, ends.clone())) {
             open.recurs = true;

@@ -53,6 +53,26 @@ fn the_field_that_differs_is_named() {
 }
 
 #[test]
+fn labels_differ_by_their_values_and_their_receivers() {
+    let project = |choice: &str, item: &str, code: &str| {
+        format!("struct Item {{ {item} }} protocol P(A, B, C) {{ choice A {{ {choice} }} }} channel c: P; role R {{}} {code}")
+    };
+    let (to_b, to_c) = ("B[take(Item)] => { A -> C[rest]; }", "C[take(Int)] => { A -> B[rest]; }");
+    let asker = "entry e(a: R) { start k: P(a, extern b, extern d) via c; a.1 -> d[take]; a -> b[rest]; }";
+    let asker = project(&format!("{to_b} {to_c}"), "n: Int", asker);
+    let server = |choice: String, item: &str| {
+        let serve = |members: &str, own: &str| {
+            format!("accept k: P(extern a, {members}) via c {{ branch a -> {own} {{ take(x) => {{}} rest => {{}} }} }}")
+        };
+        project(&choice, item, &(serve("new b: R, extern d", "b") + &serve("extern b, new d: R", "d")))
+    };
+    let run = compose(&[&asker, &server(format!("{to_c} {to_b}"), "n: Int")]);
+    assert_eq!(run.status, Some(0), "{}", run.stderr);
+    assert!(refusal(&[&asker, &server(format!("{to_b} {to_c}"), "n: Bool")]).contains("what it carries differs at `n`"));
+    assert!(refusal(&[&asker, &server(format!("{to_b} {}", to_c.replace("Int", "Bool")), "n: Int")]).contains("step 1 is"));
+}
+
+#[test]
 fn a_party_that_one_project_starts_is_served_by_no_other() {
     let contract = "protocol P(A, B) { A -> B: ask(Int); } channel c: P; role R {}";
     let own = format!("{contract} proc ask(a: R) {{ start k: P(a, new b: R) via c; a.1 -> b._; }} entry e(a: R) {{ ask(a); }}");

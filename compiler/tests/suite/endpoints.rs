@@ -191,6 +191,20 @@ fn frames_are_declared_in_any_order() {
 }
 
 #[test]
+fn a_label_takes_its_value_from_the_send() {
+    let offer = "branch q -> p { half(n) => { return p.n; } odd(why) => { return p.len(why); } zero => { return p.0; } }";
+    for (n, wanted) in [(8, "4"), (3, "2")] {
+        let q = "p -> q.n[try_it]; if q.(n % 2 == 0) { q.(n / 2) -> p[half]; } else { q.\"no\" -> p[odd]; }";
+        assert_eq!(pair(&format!("p.{n} -> q[try_it]; {offer}"), q, ""), wanted);
+    }
+    for pause in ["0s", "5s"] {
+        let p = "p.1 -> q[one]; p.sleep(PAUSE); branch q -> p { two(b) => { q -> p.a; return p.(a + b); } }";
+        let q = "q.2 -> p[two]; q.sleep(PAUSE); p -> q.a[one]; q.a -> p;";
+        assert_eq!(pair(&p.replace("PAUSE", pause), &q.replace("PAUSE", pause), ""), "3");
+    }
+}
+
+#[test]
 fn calls_need_not_match() {
     let items = "
         struct Point { n: Int }
@@ -293,6 +307,9 @@ fn each_kind_of_misfit_is_one_error() {
         ("", "p -> q.x;", "deadlock@3"),
         ("p -> q[a];", "branch p -> q { b => {} }", "deadlock@3"),
         ("p -> q[a];", "p -> q.x;", "deadlock@3"),
+        ("p -> q[a];", "branch p -> q { a(x) => {} }", "deadlock@3"),
+        ("p.1 -> q[a];", "branch p -> q { a => {} }", "deadlock@3"),
+        ("p.1 -> q[a];", "p -> q.x;", "deadlock@3"),
         ("loop { p.1 -> q; }", "loop { q.1 -> p; }", "deadlock@2"),
         ("p.1 -> ;", "p -> q.x;", "unexpected-token@2"),
     ] {

@@ -9,6 +9,7 @@ use super::network::{Network, State};
 use super::{Fault, Fuser, Part, fault};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::extract::parts::{bare, empty_block, source_mut};
+use crate::format;
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
 use crate::syntax::limits::DEPTH;
@@ -54,9 +55,9 @@ impl<'a> Fuser<'a> {
         let (first, parts) = (&sites[0], sites.iter().map(callee).collect::<Option<Vec<_>>>());
         let outline = |site: &Site| {
             let mut call = site.call.clone();
-            let names: Vec<String> =
-                call.arguments.iter_mut().filter_map(source_mut).map(|source| source.name.text.clone()).collect();
-            (call.name.text, names, site.bindings.iter().map(|place| place.at.text.clone()).collect::<Vec<_>>())
+            call.arguments.iter_mut().filter_map(source_mut).for_each(|source| source.value = None);
+            let text = format::statement(&Statement { span: site.span, kind: S::TailCall(call) });
+            (text, site.bindings.iter().map(|place| place.at.text.clone()).collect::<Vec<_>>())
         };
         let Fused { text: (bindings, call), late } = match (parts, sites.iter().find(|site| outline(site) != outline(first))) {
             (Some(parts), _) => self.fused_call(sites.iter().zip(parts).collect())?,

@@ -98,7 +98,9 @@ impl Endpoint {
                 S::Send { from: Source { value: None, .. }, .. } | S::Branch { .. } | S::Start { .. } | S::Delegate { .. },
                 Act::Local,
             ) => true,
-            (S::Select { from, .. }, Act::Local) => from.text != name.text,
+            (S::Select { from, .. } | S::SelectWith { from: Source { name: from, value: None }, .. }, Act::Local) => {
+                from.text != name.text
+            }
             _ => catalog.is_slow(&node.statement),
         };
         let slow = graph.nodes.iter().zip(&acts).map(is_slow).collect();
@@ -118,9 +120,10 @@ fn is_deaf(statement: &Statement, catalog: &Catalog) -> bool {
     for (_, body) in procedures.iter().map(|name| catalog.procs[name]) {
         let own: Vec<&Parameter> = body.parameters.iter().filter(|parameter| catalog.is_own_process(parameter)).collect();
         each_statement(&body.block, &mut |statement| match &statement.kind {
-            S::Send { from: Source { name: from, .. }, .. } | S::Select { from, .. } | S::Branch { from, .. } => {
-                is_deaf &= matches!(own[..], [own] if own.name.text == from.text)
-            }
+            S::Send { from: Source { name: from, .. }, .. }
+            | S::SelectWith { from: Source { name: from, .. }, .. }
+            | S::Select { from, .. }
+            | S::Branch { from, .. } => is_deaf &= matches!(own[..], [own] if own.name.text == from.text),
             kind => is_deaf &= catalog.call(kind).is_none_or(|(call, _)| procedures.contains(call.name.text.as_str())),
         });
     }
@@ -164,12 +167,12 @@ fn classify(statement: &Statement, listed: &[Name], own: usize) -> Result<(Act, 
             let help = "the receiver is the one that waits: move `within` to its endpoint".to_owned();
             return Err(foreign(span, format!("`{me}` sends here, so it has no deadline"), help));
         }
-        S::Send { .. } | S::Select { .. } if is_first => Act::Send,
+        S::Send { .. } | S::Select { .. } | S::SelectWith { .. } if is_first => Act::Send,
         S::Branch { .. } if is_first => {
             let help = format!("`{me}` decides with `if`, `match` or `either`, and tells the other by `{me} -> x[label];`");
             return Err(foreign(span, "a `branch` belongs in the receiver's endpoint".to_owned(), help));
         }
-        S::Send { .. } | S::Select { .. } | S::Branch { .. } => {
+        S::Send { .. } | S::Select { .. } | S::SelectWith { .. } | S::Branch { .. } => {
             return Ok((if sender.is_some() { Act::Receive } else { Act::Local }, sender.into_iter().collect()));
         }
         S::Call { .. } => Act::Call,

@@ -7,7 +7,7 @@ use super::network::{Message, Move, Network, State, accepts};
 use super::{Fault, Fuser, fault};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::extract::graph::{Form, Graph, NODES, Node, Unnestable, write};
-use crate::extract::parts::{assign, session, variable};
+use crate::extract::parts::{assign, session, session_mut, variable};
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
 use indexmap::IndexSet;
@@ -189,7 +189,8 @@ impl Fuser<'_> {
         next.in_flight.extend(network.peers(state, from).iter().map(|to| Message { to: *to, ..message }));
         match &network.sent(message).kind {
             _ if is_carried => network.hand_over(&next.in_flight[state.in_flight.len()..], self.catalog),
-            S::Send { from: Source { name, value: Some(value) }, .. } => {
+            S::Send { from: Source { name, value: Some(value) }, .. }
+            | S::SelectWith { from: Source { name, value: Some(value) }, .. } => {
                 vec![assign(name, &self.kept(network, message), value.clone())]
             }
             _ => Vec::new(),
@@ -205,7 +206,7 @@ impl Fuser<'_> {
                 || (is_first && network.endpoints.iter().all(|endpoint| endpoint.name.text != name.text))
         };
         match &mut statement.kind {
-            S::Send { from, to, .. } => {
+            S::Send { from, to, .. } | S::SelectWith { from, to, .. } => {
                 from.value.iter_mut().for_each(|value| *value = variable(&self.kept(network, message)));
                 to.retain(|target| gets_it(&target.name));
             }
@@ -224,25 +225,26 @@ fn communicate(network: &Network, mut next: State, mut statement: Statement, rec
     let mut late = None;
     for &process in receivers {
         let Some(receiver) = network.node(&next, process).map(|node| &*node.statement) else { continue };
-        if let (S::Send { to, deadline, .. }, S::Send { to: targets, deadline: wanted, .. }) =
-            (&mut statement.kind, &receiver.kind)
-        {
-            let is_this = |target: &Target| target.name.text == network.name(process);
-            to.iter_mut()
-                .filter(|target| is_this(target))
-                .zip(targets.iter().filter(|target| is_this(target)))
-                .for_each(|(target, own)| *target = own.clone());
+        let successor = accepts(receiver, &statement).unwrap_or_default();
+        let is_this = |target: &Target| target.name.text == network.name(process);
+        let own = match &receiver.kind {
+            S::Send { to, .. } | S::SelectWith { to, .. } => to.iter().find(|target| is_this(target)).cloned(),
+            S::Branch { to, arms, .. } => Some(Target { name: to.clone(), variable: arms[successor].variable.clone() }),
+            _ => None,
+        };
+        if let S::Send { to, .. } | S::SelectWith { to, .. } = &mut statement.kind {
+            to.iter_mut().filter(|target| is_this(target)).zip(own).for_each(|(target, own)| *target = own);
+        }
+        if let (S::Send { deadline, .. }, S::Send { deadline: wanted, .. }) = (&mut statement.kind, &receiver.kind) {
             deadline.clone_from(wanted);
             if wanted.as_ref().is_some_and(|deadline| deadline.otherwise.is_some()) {
                 network.advance(late.insert(next.clone()), process, 1);
             }
         }
-        if let (S::Send { session: route @ None, .. } | S::Select { session: route @ None, .. }, [_]) =
-            (&mut statement.kind, receivers)
-        {
+        if let (Some(route @ None), [_]) = (session_mut(&mut statement.kind), receivers) {
             *route = session(receiver).cloned();
         }
-        network.advance(&mut next, process, accepts(receiver, &statement).unwrap_or_default());
+        network.advance(&mut next, process, successor);
     }
     (Node::new(if late.is_some() { Form::Choose } else { Form::Do }, statement), std::iter::once(next).chain(late).collect())
 }

@@ -3,7 +3,7 @@
 use super::endpoint::{Act, Endpoint};
 use super::timing::Pace;
 use crate::extract::graph::Node;
-use crate::extract::parts::session;
+use crate::extract::parts::{labels, session};
 use crate::format;
 use crate::syntax::ast::{Statement, StatementKind as S};
 use std::collections::{BTreeSet, HashMap};
@@ -72,9 +72,7 @@ pub fn same_queue(one: &Statement, other: &Statement) -> bool {
 pub fn accepts(receiver: &Statement, sender: &Statement) -> Option<usize> {
     match (&sender.kind, &receiver.kind) {
         (S::Send { .. }, S::Send { .. }) => Some(0),
-        (S::Select { label, .. }, S::Select { label: offered, .. }) => (label.text == offered.text).then_some(0),
-        (S::Select { label, .. }, S::Branch { arms, .. }) => arms.iter().position(|arm| arm.name.text == label.text),
-        _ => None,
+        (sent, offer) => labels(offer).iter().position(|label| labels(sent) == [*label]),
     }
 }
 

@@ -8,6 +8,7 @@ use super::{Fault, fault};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::extract::direct::DIRECT;
 use crate::extract::graph::{Form, Node};
+use crate::extract::parts::{labels, session_mut};
 use crate::format;
 use crate::source::Span;
 use crate::syntax::ast::{Statement, StatementKind as S};
@@ -23,21 +24,15 @@ type Clash<'a> = (usize, &'a Statement, usize, &'a Statement);
 /// The statement's first line, without a block or the mark that fusing puts on direct messages.
 fn headline(statement: &Statement) -> String {
     let mut statement = statement.clone();
-    if let S::Send { session, .. } | S::Select { session, .. } | S::Branch { session, .. } = &mut statement.kind {
-        session.take_if(|session| session.text == DIRECT);
-    }
+    session_mut(&mut statement.kind).and_then(|session| session.take_if(|session| session.text == DIRECT));
     let text = format::statement(&statement);
     text.lines().next().unwrap_or("").trim_end_matches([' ', '{', '}', ';']).trim_end_matches(" {} else").to_owned()
 }
 
 fn content(statement: &Statement) -> String {
-    match &statement.kind {
-        S::Select { label, .. } => format!("the label `{}`", label.text),
-        S::Branch { arms, .. } => {
-            format!("the label {}", arms.iter().map(|arm| format!("`{}`", arm.name.text)).collect::<Vec<_>>().join(" or "))
-        }
-        _ => "a value".to_owned(),
-    }
+    let label = |(label, has_value): (&str, bool)| format!("`{label}`{}", if has_value { " with a value" } else { "" });
+    let labels: Vec<String> = labels(&statement.kind).into_iter().map(label).collect();
+    if labels.is_empty() { "a value".to_owned() } else { format!("the label {}", labels.join(" or ")) }
 }
 
 /// A step of a trace: the statement, and for a choice the way that it goes.

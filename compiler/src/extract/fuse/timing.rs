@@ -80,7 +80,7 @@ impl Network {
         let (couriers, parcels): (Vec<Name>, Vec<Name>) = messages.iter().map(|message| self.courier(*message, catalog)).unzip();
         let sent = self.sent(messages[0]);
         let label = selection(&self.endpoints[messages[0].from].name, couriers.clone(), &parcels[0].text, sent.span);
-        let S::Send { from, session, .. } = sent.kind.clone() else { return vec![label] };
+        let (S::Send { from, session, .. } | S::SelectWith { from, session, .. }) = sent.kind.clone() else { return vec![label] };
         let to = couriers.into_iter().zip(parcels).map(|(name, parcel)| Target { name, variable: Some(parcel) }).collect();
         vec![label, Statement { span: sent.span, kind: S::Send { from, to, session, deadline: None } }]
     }
@@ -89,7 +89,7 @@ impl Network {
     pub fn hand_on(&self, message: Message, statement: &mut Statement, catalog: &Catalog) {
         let (courier, parcel) = self.courier(message, catalog);
         match &mut statement.kind {
-            S::Send { from, .. } => *from = Source { name: courier, value: Some(variable(&parcel)) },
+            S::Send { from, .. } | S::SelectWith { from, .. } => *from = Source { name: courier, value: Some(variable(&parcel)) },
             S::Select { from, .. } => *from = courier,
             _ => {}
         }

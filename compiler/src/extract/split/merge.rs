@@ -2,7 +2,7 @@
 
 use super::view::View;
 use crate::extract::graph::{Form, Graph, NODES, Node};
-use crate::extract::parts::{empty_block, session};
+use crate::extract::parts::{empty_block, session, session_mut};
 use crate::format;
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
@@ -48,8 +48,7 @@ fn text(node: &Node) -> String {
     match &mut statement.kind {
         _ if node.form == Form::Skip => return String::new(),
         S::Branch { arms, session, .. } => (*arms, *session) = (Vec::new(), None),
-        S::Send { session, .. } | S::Select { session, .. } => *session = None,
-        _ => {}
+        kind => session_mut(kind).into_iter().for_each(|session| *session = None),
     }
     format!("{:?} {}", node.form, format::statement(&statement))
 }
@@ -116,7 +115,7 @@ impl Merger<'_> {
             return (!self.view.exact).then(|| (Node::new(Form::Choose, Statement { span, kind }), branches));
         }
         Some(match (first.form, &first.statement.kind) {
-            (_, S::Branch { .. }) => self.offers(members),
+            (_, S::Branch { .. }) => self.offers(members)?,
             (Form::Do, _) => {
                 (first.clone(), vec![self.closure(members.iter().flat_map(|at| self.nodes[*at].next.iter().copied()))])
             }
@@ -144,18 +143,21 @@ impl Merger<'_> {
         })
     }
 
-    fn offers(&self, members: &[usize]) -> (Node, Vec<Set>) {
+    /// `None` if one label would bind different variables.
+    fn offers(&self, members: &[usize]) -> Option<(Node, Vec<Set>)> {
         let mut labels: IndexMap<&str, (&Arm, Vec<usize>)> = IndexMap::new();
         for node in members.iter().map(|at| &self.nodes[*at]) {
             let S::Branch { arms, .. } = &node.statement.kind else { continue };
-            arms.iter()
-                .zip(&node.next)
-                .for_each(|(arm, next)| labels.entry(&arm.name.text).or_insert((arm, Vec::new())).1.push(*next));
+            for (arm, next) in arms.iter().zip(&node.next) {
+                let (first, successors) = labels.entry(&arm.name.text).or_insert((arm, Vec::new()));
+                let [known, own] = [*first, arm].map(|arm| arm.variable.as_ref().map(|variable| &variable.text));
+                (known == own || !self.view.exact).then(|| successors.push(*next))?;
+            }
         }
         let mut statement = Statement::clone(&self.nodes[members[0]].statement);
         if let S::Branch { arms, .. } = &mut statement.kind {
             *arms = labels.values().map(|(arm, _)| (*arm).clone()).collect();
         }
-        (Node::new(Form::Choose, statement), labels.into_values().map(|(_, next)| self.closure(next)).collect())
+        Some((Node::new(Form::Choose, statement), labels.into_values().map(|(_, next)| self.closure(next)).collect()))
     }
 }

@@ -84,6 +84,13 @@ impl<'a> View<'a> {
                 from.value = None;
                 to.retain(|target| self.is_me(&target.name));
             }
+            S::SelectWith { from, to, .. } if self.is_me(&from.name) => to.iter_mut().for_each(|target| target.variable = None),
+            S::SelectWith { from, to, label, session } => {
+                let variable = to.iter().find(|target| self.is_me(&target.name))?.variable.clone();
+                let arms = vec![Arm { name: label.clone(), variable, block: empty_block(statement.span) }];
+                statement.kind = S::Branch { from: from.name.clone(), to: self.process.clone(), session: session.clone(), arms };
+                form = Form::Choose;
+            }
             S::Select { from, label, session, .. } if !self.is_me(from) && self.insiders.contains(&from.text) => {
                 let arms = vec![Arm { name: label.clone(), variable: None, block: empty_block(statement.span) }];
                 statement.kind = S::Branch { from: from.clone(), to: self.process.clone(), session: session.clone(), arms };

@@ -169,7 +169,7 @@ impl Lowerer<'_> {
             | S::Send { deadline: Some(Deadline { otherwise: Some(_), .. }), .. } => {
                 self.choose(statement);
             }
-            S::Select { .. } => {
+            S::Select { .. } | S::SelectWith { .. } => {
                 self.add(Form::Do, statement, 1);
                 self.insert(span, 0);
             }
