@@ -209,19 +209,21 @@ fn calls_need_not_match() {
     let items = "
         struct Point { n: Int }
         proc tell<T>(me, extern other, n: T) { me.n -> other; }
-        proc hear(me, extern other) -> Int { other -> me.n; return me.(match Some(Point { n }) { Some(at) => at.n, None => 0 }); }
-        proc ask(me, extern other, n: Int) -> Int { tell(me, other, me.(n + 1)); return hear(me, other); }
-        proc twice(me, extern other) { other -> me.n; me.(2 * n) -> other; other -> me.n; me.(3 * n) -> other; }
-        proc look(me, f: Recv<Int> @ me, extern other) { me.n = 0; try f -> me.n within 1s; if me.received(f) { me.n = n + 1; } me.n -> other; }";
+        proc hear(me, extern other) -> Int { other -> me.n; return me.(match Some(Point { n }) { Some(at) => at.n, None => 0 }); }";
+    let ask = "proc ask(me, extern other, n: Int) -> Int { tell(me, other, me.(n + 1)); return hear(me, other); }";
+    let twice = "proc twice(me, extern other) { other -> me.n; me.(2 * n) -> other; other -> me.n; me.(3 * n) -> other; }";
+    let look = "proc look(me, f: Recv<Int> @ me, extern other) {
+        me.n = 0; try f -> me.n within 1s; if me.received(f) { me.n = n + 1; } me.n -> other;
+    }";
     let p = "p.n = 1000; p.a = ask(p, q, p.1); p.b = ask(p, q, p.a); return p.(n + b);";
-    assert_eq!(pair(p, "twice(q, p);", items), "1015");
-    assert_eq!(pair(p, "p -> q.n; q.n -> p; q.m = hear(q, p); tell(q, p, q.(n * m));", items), "1006");
+    assert_eq!(pair(p, "twice(q, p);", &[items, ask, twice].concat()), "1015");
+    assert_eq!(pair(p, "p -> q.n; q.n -> p; q.m = hear(q, p); tell(q, p, q.(n * m));", &[items, ask].concat()), "1006");
     assert_eq!(
         pair("p.4 -> q; p.a = hear(p, q); q -> p.b; return p.(a + b);", "tell(q, p, q.1); p -> q.n; q.n -> p;", items),
         "5"
     );
     assert_eq!(
-        pair("frame g: p -> q (Int); try p.1 -> g; q -> p.n; return p.n;", "frame g: p -> q (Int); look(q, g, p);", items),
+        pair("frame g: p -> q (Int); try p.1 -> g; q -> p.n; return p.n;", "frame g: p -> q (Int); look(q, g, p);", look),
         "2"
     );
 }
@@ -234,13 +236,14 @@ fn a_recursion_by_tail_calls_fits_a_loop() {
             me -> other[go];
             other -> me.x;
             return ask(me, other, me.(n - 1), me.(sum + n * x));
-        }
+        }";
+    let mutual = "
         proc odd(me, extern other) { branch other -> me { stop => {} go => { me.1 -> other; even(me, other); } } }
         proc even(me, extern other) { branch other -> me { stop => {} go => { me.10 -> other; odd(me, other); } } }";
     let looping = "loop { branch p -> q { stop => { break; } go => { q.2 -> p; } } }";
     assert_eq!(pair("return ask(p, q, p.3, p.0);", looping, items), "12");
     let p = "p.sum = 0; for p.i in range(0, 3) { p -> q[go]; q -> p.x; p.sum = sum + x; } p -> q[stop]; return p.sum;";
-    assert_eq!(pair(p, "odd(q, p);", items), "12");
+    assert_eq!(pair(p, "odd(q, p);", mutual), "12");
 }
 
 #[test]
@@ -249,9 +252,9 @@ fn a_recursion_fuses_inside_a_call_at_one_end_and_past_a_message_in_flight() {
         proc count(me, extern other, n: Int) { if me.(n == 0) { me -> other[stop]; } else { me -> other[go]; count(me, other, me.(n - 1)); me.n -> other; } }
         proc add(me, extern other) -> Int {
             branch other -> me { stop => { return me.0; } go => { me.sum = add(me, other); other -> me.n; return me.(sum + n); } }
-        }
-        proc three(me, extern other) { count(me, other, me.3); }";
-    assert_eq!(pair("return add(p, q);", "three(q, p);", items), "6");
+        }";
+    let three = "proc three(me, extern other) { count(me, other, me.3); }";
+    assert_eq!(pair("return add(p, q);", "three(q, p);", &[items, three].concat()), "6");
     assert_eq!(
         pair("p.10 -> q; p.a = add(p, q); q -> p.b; return p.(a + b);", "count(q, p, q.3); p -> q.n; q.n -> p;", items),
         "16"
@@ -259,12 +262,24 @@ fn a_recursion_fuses_inside_a_call_at_one_end_and_past_a_message_in_flight() {
 }
 
 #[test]
+fn endpoints_pass_a_list_of_named_processes_alike() {
+    let endpoints = |list: &str| {
+        format!(
+            "proc greet(p, ws: [_], n: Int) {{ for w, i in ws {{ p.n -> w.n; w.print(str(n + i)); }} }}
+             endpoint e(p: P, extern q, extern r) -> Int {{ greet(p, [q, r], p.1); r -> p.n; return p.n; }}
+             endpoint e(extern p, q: Q, extern r) {{ greet(p, [q, r], p); }}
+             endpoint e(extern p, extern q, r: R) {{ greet(p, {list}, p); r.7 -> p; }}"
+        )
+    };
+    assert_eq!(result(&endpoints("[q, r]"), "{}"), "7");
+    assert_eq!(codes(&format!("{ROLES}{}", endpoints("[r, q]"))), "endpoint-call@3");
+}
+
+#[test]
 fn what_a_procedure_hides_is_still_refused() {
-    let items = "proc hear(me, extern other) { other -> me.n; } proc leak(me, extern other) { me.secret -> other; }";
-    for (p, q, wanted) in
-        [("hear(p, q);", "p -> q.x;", "deadlock@2"), ("p.secret = 1; leak(p, q);", "p -> q.x;", "unknown-variable@2")]
-    {
-        let source = format!("{ROLES}{items}\nendpoint e(p: P, extern q) {{ {p} }}\nendpoint e(extern p, q: Q) {{ {q} }}");
+    for (body, wanted) in [("other -> me.n;", "deadlock@2"), ("me.secret -> other;", "unknown-variable@2")] {
+        let endpoints = "endpoint e(p: P, extern q) { p.secret = 1; f(p, q); } endpoint e(extern p, q: Q) { p -> q.x; }";
+        let source = format!("{ROLES}proc f(me, extern other) {{ {body} }}\n{endpoints}");
         assert_eq!(codes(&source), wanted, "{source}");
     }
 }
@@ -355,7 +370,7 @@ fn a_selection_inferred_in_a_filling_has_the_callers_names() {
 fn the_cases_keep_their_results_through_project_and_extract() {
     for (path, text) in files_below("tests/cases", "chor").into_iter().filter(|(_, text)| !text.contains("//~")) {
         let (back, is_split) = round_trip(&text);
-        let merges_through_calls = path.ends_with("through_calls.chor");
+        let merges_through_calls = path.ends_with("through_calls.chor") || path.ends_with("label_tests_that_merge.chor");
         assert_eq!(is_split, !merges_through_calls, "whether {path:?} is split");
         for call in text.lines().filter_map(|line| line.strip_prefix("//= ")) {
             let (entry, input) = call.split_once(" => ").unwrap().0.split_once(' ').unwrap();

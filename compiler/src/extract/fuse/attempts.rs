@@ -86,6 +86,14 @@ impl Fuser<'_> {
             }
             _ => None,
         };
+        // A call that does not fit its own procedure is the fault to report.
+        let is_misfit = |process: usize| {
+            let S::Call { call, .. } = &network.node(state, process)?.statement.kind else { return None };
+            let (_, body) =
+                self.catalog.procs.get(call.name.text.as_str()).filter(|_| *network.act(state, process) == Act::Call)?;
+            self.misfit(call, &network.endpoints[process].name, body, self.own_process(body)?)
+        };
+        let processes = processes.filter(|_| (0..state.at.len()).all(|process| is_misfit(process).is_none()));
         let callees: Vec<&str> = processes.filter_map(callee).filter(|name| !plan.unfolded.contains(*name)).collect();
         let recurs = |name: &str| self.catalog.reached([&self.catalog.procs[name].1.block]).contains(name);
         let all_recur = callees.iter().all(|name| recurs(name));
