@@ -132,6 +132,12 @@ impl Walker<'_, '_> {
         // Each pair is a party of `Rest`, and the party of the moved session that it stands for.
         let (remains, partners): (StateId, Vec<(Party, Party)>) = match (&session.progress, inferred) {
             (Progress::Inferring(_), Some(inferred)) if self.kind(to.id()) != ProcessKind::Extern => {
+                // Its partners are not known yet, so all its lines move. A forwarder passes on as many as `Rest` has.
+                let all_partners = self.graph().partners(&[rest_start], rest.1).len() + 1 == session.holders.len();
+                if self.state.sessions[carrier.0].exposure.forwarded && !all_partners {
+                    let message = format!("`{}` is delegated through a link, so it needs a written protocol", session.name);
+                    return self.refuse(bad_move(Kind::Protocol, span, message, "write its protocol in place of `_`"));
+                }
                 self.checker.inference.expect(Delegated { inferred: (inferred, party), declared: rest, span });
                 (Graph::END, (0..session.holders.len()).filter(|other| *other != party).map(|other| (other, other)).collect())
             }
