@@ -21,7 +21,8 @@ pub struct Catalog<'a> {
     pub values: HashSet<&'a str>,
     /// The functions that can take time: `sleep`, the roles' Rust methods, and those that call one.
     slow: HashSet<String>,
-    hides_fail: bool,
+    /// The functions that the package can call. Each hides any built-in one of its name.
+    pub functions: HashSet<&'a str>,
     /// Whether some session changes hands, so that its members cannot be read from its `start`.
     pub moves_sessions: bool,
     /// Every word of the package, and every name made so far.
@@ -70,7 +71,7 @@ impl<'a> Catalog<'a> {
     fn note(&mut self, item: &'a Item, is_visible: &dyn Fn(&str) -> bool) {
         match &item.kind {
             ItemKind::Proc(body) if is_visible(&body.name.text) => _ = self.callable.insert(&body.name.text),
-            ItemKind::Function(function) => self.hides_fail |= function.name.text == "fail" && is_visible("fail"),
+            ItemKind::Function(function) if is_visible(&function.name.text) => _ = self.functions.insert(&function.name.text),
             ItemKind::Const { name, .. } | ItemKind::Channel { name, .. } | ItemKind::Struct { name, .. }
                 if is_visible(&name.text) =>
             {
@@ -143,7 +144,8 @@ impl<'a> Catalog<'a> {
     /// Whether the statement is a call of the built-in `fail`, after which nothing happens anywhere.
     pub fn fails(&self, kind: &StatementKind) -> bool {
         let (StatementKind::Evaluate(Located { value, .. }) | StatementKind::Assign { value, .. }) = kind else { return false };
-        !self.hides_fail && matches!(&value.kind, ExprKind::Apply(path, _) if path.len() == 1 && path[0].text == "fail")
+        !self.functions.contains("fail")
+            && matches!(&value.kind, ExprKind::Apply(path, _) if path.len() == 1 && path[0].text == "fail")
     }
 
     /// Whether the statement calls a function that can take time.

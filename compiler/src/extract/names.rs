@@ -12,6 +12,7 @@ pub enum Sort {
 
 type Visit<'v> = &'v mut dyn FnMut(&mut Name, Sort);
 
+/// It takes `sent` and `received` for the built-in tests.
 pub fn each_name(block: &mut Block, visit: Visit) {
     for Statement { kind, .. } in &mut block.statements {
         statement(kind, visit);

@@ -181,6 +181,9 @@ impl Looks {
     }
 }
 
+/// What a call gives, and which of the [`Looks`] it adds to.
+type Summary = (Option<Facts>, (bool, bool));
+
 /// A call that is being walked.
 struct Open {
     looks: Looks,
@@ -198,8 +201,7 @@ struct Attempts<'a> {
     seen: Seen,
     looks: Looks,
     heads: HashMap<StatementId, Looks>,
-    /// What each call gives, and whether it looks for the frame.
-    calls: IndexMap<(BodyId, Ends, Facts), (Option<Facts>, (bool, bool))>,
+    calls: IndexMap<(BodyId, Ends, Facts), Summary>,
     open: HashMap<(BodyId, Ends), Open>,
 }
 
@@ -330,7 +332,7 @@ impl<'a> Attempts<'a> {
     }
 
     /// Recursive calls are first taken to give everything, and then only what the walk has borne out.
-    fn callee(&mut self, (body, ends, before): (BodyId, Ends, Facts)) -> (Option<Facts>, (bool, bool)) {
+    fn callee(&mut self, (body, ends, before): (BodyId, Ends, Facts)) -> Summary {
         let (looks, known, heads) = (self.looks, self.calls.len(), std::mem::take(&mut self.heads));
         let caller = (std::mem::replace(&mut self.body, body), std::mem::replace(&mut self.ends, ends.clone()));
         let mut assumed = Facts::from([Fact::Attempted, Fact::Received, Fact::Arrived, Fact::InStep]);

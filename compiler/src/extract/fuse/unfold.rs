@@ -14,6 +14,7 @@ impl Fuser<'_> {
         let (_, body) = self.catalog.procs.get(call.name.text.as_str())?;
         let own = self.own_process(body)?;
         let mut fits = self.misfit(call, caller, body, own).is_none();
+        fits &= !["sent", "received"].iter().any(|test| self.catalog.functions.contains(test));
         each_statement(&body.block, &mut |statement| match &statement.kind {
             S::Return(values) => fits &= values.len() == body.results.len(),
             kind => fits &= !matches!(kind, S::Hole(_) | S::Correlate { .. } | S::Error),
