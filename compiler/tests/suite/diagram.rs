@@ -32,6 +32,15 @@ fn a_protocol_is_a_sequence_and_a_party_a_state_machine() {
 }
 
 #[test]
+fn the_topology_has_the_role_of_each_named_member() {
+    let source = "role P {} role A {} role B {}
+        proc tell(p, ws: [_]) { for w in ws { p.1 -> w._; } }
+        proc pass_on(p, ws: [_]) { tell(p, ws); }
+        entry run(p: P, a: A, b: B) { pass_on(p, [a, b]); }";
+    assert_eq!(draw(source, &[]).matches("tell").count(), 2);
+}
+
+#[test]
 fn users_text_stays_text() {
     let source = "role R {} entry run(end: R, q: R) { end.\"</text>; #1 & %%\" -> q._; }";
     assert!(draw(source, &["--entry", "run"]).contains("p0->>p1: #34;#60;/text#62;#59; #35;1 #38; #37;#37;#34;"));

@@ -86,11 +86,11 @@ fn an_assignment_that_cannot_be_an_expression_is_a_call() {
     assert_eq!(kind("p.x = f(p, p.(n + 1));"), "Call");
     assert_eq!(kind("p.x = f(p, p.1.05);"), "Call");
     assert_eq!(kind("p.x = f(p) with { h => {} }"), "Call");
-    let StatementKind::Assign { value, .. } = statement("p.x = f(q, p.xs[0].id, p.1.5, tail(ws));") else {
+    let StatementKind::Assign { value, .. } = statement("p.x = f(q, p.xs[0].id, p.1.5, tail(ws), head([a,b,]));") else {
         panic!("not an assignment")
     };
     let call = chorgen::syntax::ast::Statement { span: value.span, kind: StatementKind::TailCall(value.as_call().unwrap()) };
-    assert_eq!(format::statement(&call), "return f(q, p.xs[0].id, p.1.5, tail(ws));");
+    assert_eq!(format::statement(&call), "return f(q, p.xs[0].id, p.1.5, tail(ws), head([a, b]));");
 }
 
 #[test]
