@@ -89,7 +89,7 @@ pub enum Location {
 pub type Check = fn(&[u8]) -> Result<(), Invalid>;
 
 pub fn check<T: DeserializeOwned>(text: &[u8]) -> Result<(), Invalid> {
-    crate::json::parse::<T>(text).map(drop)
+    crate::json::parse_message::<T>(text).map(drop)
 }
 
 /// A position in a protocol's list of parties.

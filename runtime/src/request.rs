@@ -11,11 +11,7 @@ pub(crate) fn query<'a>(request: &'a Parts, name: &str) -> Option<Cow<'a, str>> 
 
 /// Parses a body that must be an object.
 pub(crate) fn object<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Invalid> {
-    if body.trim_ascii_start().first() != Some(&b'{') {
-        json::parse::<serde::de::IgnoredAny>(body)?;
-        return Err(Invalid::new("", "the body must be a JSON object"));
-    }
-    json::parse(body)
+    json::parse(json::object(body)?)
 }
 
 /// The number that the last segment of a URL spells in 32 hexadecimal digits.

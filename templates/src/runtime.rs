@@ -1,4 +1,4 @@
-//! The runtime's source, as text.
+//! The source of the runtime and of its crate of values, as text.
 //!
 //! `embedded/` holds symbolic links, which `cargo package` replaces by the files. So the packaged crate is whole, and the
 //! compiler carries the runtime without building it.
@@ -6,17 +6,30 @@
 use include_dir::{Dir, DirEntry, include_dir};
 
 static SOURCES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/embedded/runtime/src");
+static VALUES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/embedded/values/src");
 
 /// The runtime's `Cargo.toml`, which inherits from a workspace.
 pub const MANIFEST: &str = include_str!("../embedded/runtime/manifest.toml");
+
+/// The same for the crate of values.
+pub const VALUES_MANIFEST: &str = include_str!("../embedded/values/manifest.toml");
 
 /// A `Cargo.lock` with the versions that the runtime is tested against, among others.
 pub const LOCK: &str = include_str!("../embedded/versions.lock");
 
 /// Each file below the runtime's `src/` with its path there, in order. Test modules are left out.
 pub fn sources() -> Vec<(&'static str, &'static str)> {
+    files(&SOURCES)
+}
+
+/// The same for the crate of values.
+pub fn values_sources() -> Vec<(&'static str, &'static str)> {
+    files(&VALUES)
+}
+
+fn files(folder: &'static Dir<'_>) -> Vec<(&'static str, &'static str)> {
     let mut files = Vec::new();
-    let mut pending: Vec<&DirEntry<'_>> = SOURCES.entries().iter().collect();
+    let mut pending: Vec<&DirEntry<'_>> = folder.entries().iter().collect();
     while let Some(entry) = pending.pop() {
         if entry.path().file_stem().is_some_and(|stem| stem == "tests") {
             continue;

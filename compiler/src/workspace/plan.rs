@@ -131,7 +131,9 @@ impl Plan {
         let retired: Vec<_> = retired.collect();
         wanted.extend(has_tests.then(|| "tests".to_owned()));
         let crates = self.files.keys().filter_map(|path| path.strip_suffix("/Cargo.toml"));
-        wanted.extend(crates.filter(|path| path.starts_with("generated/") && *path != members::RUNTIME).map(String::from));
+        wanted.extend(
+            crates.filter(|path| path.starts_with("generated/") && !path.starts_with(members::RUNTIME)).map(String::from),
+        );
 
         let manifest = user.0.get("Cargo.toml").cloned().unwrap_or_else(|| format!("{}\n", templates::Root));
         let exists = |path: &str| user.has(&format!("{path}/Cargo.toml"));

@@ -3,34 +3,46 @@
 use std::collections::BTreeSet;
 
 use chorgen_templates::runtime;
-use toml_edit::{DocumentMut, Table, value};
+use toml_edit::{DocumentMut, InlineTable, Table, value};
 
 use crate::source::stable_hash;
+
+const VALUES: &str = "chorgen-values";
 
 fn parse(embedded: &str) -> DocumentMut {
     embedded.parse().expect("cargo has read this file")
 }
 
-/// Each file of the copy, with its path there.
+/// Each file of the copy, with its path there. The crate of values lies inside, so that the user's workspace excludes both.
 ///
-/// Its version ends in a hash of its content. Projects that share a target folder therefore share one build of equal runtimes,
+/// Their version ends in a hash of their content. Projects that share a target folder therefore share one build of equal runtimes,
 /// and never of different ones.
 pub(super) fn files() -> Vec<(String, String)> {
-    let mut files: Vec<_> = runtime::sources().into_iter().map(|(path, text)| (format!("src/{path}"), text.to_owned())).collect();
-    let texts = files.iter().flat_map(|(path, text)| [path.as_str(), text]).chain([runtime::MANIFEST]);
+    let below = |folder: &'static str, sources: Vec<(&'static str, &'static str)>| {
+        sources.into_iter().map(move |(path, text)| (format!("{folder}/{path}"), text.to_owned()))
+    };
+    let mut files: Vec<_> = below("src", runtime::sources()).chain(below("values/src", runtime::values_sources())).collect();
+    let texts = files.iter().flat_map(|(path, text)| [path.as_str(), text]).chain([runtime::MANIFEST, runtime::VALUES_MANIFEST]);
     let hash = stable_hash(&texts.collect::<String>());
 
-    let mut manifest = parse(runtime::MANIFEST);
+    let mut outer = parse(runtime::MANIFEST);
+    outer["dependencies"][VALUES] = value(InlineTable::from_iter([("path", "values")]));
+    files.push(("Cargo.toml".into(), standalone("chorgen-runtime", outer, hash)));
+    files.push(("values/Cargo.toml".into(), standalone(VALUES, parse(runtime::VALUES_MANIFEST), hash)));
+    files
+}
+
+/// The manifest, inheriting from no workspace.
+fn standalone(name: &str, mut manifest: DocumentMut, hash: u64) -> String {
     manifest.retain(|key, _| ["dependencies", "features", "target"].contains(&key));
     let mut package = Table::new();
-    package["name"] = value("chorgen-runtime");
+    package["name"] = value(name);
     package["version"] = value(format!("{}+{hash:016x}", env!("CARGO_PKG_VERSION")));
     package["edition"] = value("2024");
     package["rust-version"] = value(env!("CARGO_PKG_RUST_VERSION"));
     package["license"] = value(env!("CARGO_PKG_LICENSE"));
     package["publish"] = value(false);
-    files.push(("Cargo.toml".into(), format!("[package]\n{package}{manifest}")));
-    files
+    format!("[package]\n{package}{manifest}")
 }
 
 /// The versions that the runtime is tested against. Cargo keeps those that it needs, and adds the project's own crates.

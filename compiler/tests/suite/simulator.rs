@@ -100,7 +100,7 @@ fn json_goes_in_and_out_as_serde_has_it() {
     );
     assert_eq!(echo(r#"{"z": {"Box": [1, 2]}, "a": "aGk=", "sizes": {}}"#), r#"[{"z":{"Box":[1,2]},"a":"aGk=","sizes":{}}]"#);
     for (items, complaint) in [
-        (r#"{"z": "Dot"}"#, "`items[0]`: missing field `sizes`"),
+        (r#"{"z": "Dot"}"#, "`items[0].sizes`: missing field `sizes`"),
         (r#"{"z": "Line"}"#, "`items[0].z`: unknown variant `Line`"),
         (r#"{"z": {"Box": [1, 1.5]}}"#, "`items[0].z.Box[1]`: invalid type"),
         (r#"{"z": {"Box": [1, 2, 3]}}"#, "expected a list of 2 items"),

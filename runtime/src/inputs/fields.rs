@@ -1,7 +1,7 @@
 //! Reads the values of a correlation set from a request, and makes the key that finds their claim.
 
 use crate::description::{Field, FieldKind, Input, Location};
-use crate::json::{self, Invalid};
+use crate::json::{self, Invalid, Raw};
 use crate::request::query;
 use http::request::Parts;
 use serde_json::Value;
@@ -31,53 +31,56 @@ pub(super) fn key<'a>(values: impl Iterator<Item = (&'a str, &'a Value)>) -> Str
 
 /// The request's key, and its body as a whole value of the input's type.
 pub(crate) fn read(input: &Input, request: &Parts, body: &[u8]) -> Result<(String, Box<[u8]>), Invalid> {
-    let mut document: Value = json::parse(body)?;
-    let values = input.fields.iter().map(|field| value(field, request, &document)).collect::<Result<Vec<_>, _>>()?;
-    let named = || input.fields.iter().map(|field| field.name).zip(&values);
-    let mut text: Box<[u8]> = body.into();
+    let document: Raw<'_> = json::parse(body)?;
+    let values = input.fields.iter().map(|field| value(field, request, document)).collect::<Result<Vec<_>, _>>()?;
+    let fields = || input.fields.iter().zip(&values);
+    let mut text = document.get().to_owned();
     // The process must see the value by which it was found, not a member that only shares the field's name.
-    for (name, value) in named() {
-        if let Some(member) = document.get_mut(name).filter(|member| *member != value) {
-            member.clone_from(value);
-            text = document.to_string().into_bytes().into();
+    for (field, value) in fields().filter(|(field, _)| !matches!(field.location, Location::Json(path) if path == field.name)) {
+        if document.member(field.name).is_some_and(|member| from_json(field.kind, member).as_ref() != Some(value)) {
+            text = json::parse::<Raw<'_>>(text.as_bytes())?.with_member(field.name, value).unwrap_or(text);
         }
     }
     // The type may declare a field that the request carries elsewhere.
-    while let Err(invalid) = (input.check)(&text) {
-        let lacking = named().find(|(name, _)| *name == invalid.field && document.get(name).is_none());
-        let (Some((name, value)), Some(members)) = (lacking, document.as_object_mut()) else { return Err(invalid) };
-        members.insert(name.to_owned(), value.clone());
-        text = document.to_string().into_bytes().into();
+    while let Err(invalid) = (input.check)(text.as_bytes()) {
+        let so_far: Raw<'_> = json::parse(text.as_bytes())?;
+        let lacking = fields().find(|(field, _)| field.name == invalid.field && so_far.member(field.name).is_none());
+        text = lacking.and_then(|(field, value)| so_far.with_member(field.name, value)).ok_or(invalid)?;
     }
-    Ok((key(named()), text))
+    Ok((key(fields().map(|(field, value)| (field.name, value))), text.into_bytes().into()))
 }
 
-fn value(field: &Field, request: &Parts, document: &Value) -> Result<Value, Invalid> {
+fn value(field: &Field, request: &Parts, document: Raw<'_>) -> Result<Value, Invalid> {
     let from_text = |text: &str| match field.kind {
-        FieldKind::String => text.into(),
-        FieldKind::Int => text.parse::<i64>().map_or(Value::Null, Value::from),
-        FieldKind::Bool => text.parse::<bool>().map_or(Value::Null, Value::from),
+        FieldKind::String => Some(text.into()),
+        FieldKind::Int => text.parse::<i64>().ok().map(Value::from),
+        FieldKind::Bool => text.parse::<bool>().ok().map(Value::from),
     };
     let (name, place, found) = match field.location {
-        Location::Json(path) => (path, "the body", follow(document, path).cloned()),
+        Location::Json(path) => (path, "the body", follow(document, path).map(|found| from_json(field.kind, found))),
         Location::Header(name) => (name, "the headers", texts(request, name).next().map(from_text)),
         Location::Cookie(name) => (name, "the cookies", cookie(request, name).map(from_text)),
         Location::Query(name) => (name, "the query", query(request, name).map(|text| from_text(&text))),
     };
     let found = found.ok_or_else(|| Invalid::new(name, format!("is missing from {place}")))?;
-    match field.kind {
-        FieldKind::String if !found.is_string() => Err(Invalid::new(name, "must be a string")),
-        FieldKind::Int if !found.is_i64() => Err(Invalid::new(name, "must be a whole number of 64 bits")),
-        FieldKind::Bool if !found.is_boolean() => Err(Invalid::new(name, "must be true or false")),
-        _ => Ok(found),
+    found.ok_or_else(|| match field.kind {
+        FieldKind::String => Invalid::new(name, "must be a string"),
+        FieldKind::Int => Invalid::new(name, "must be a whole number of 64 bits"),
+        FieldKind::Bool => Invalid::new(name, "must be true or false"),
+    })
+}
+
+fn from_json(kind: FieldKind, found: Raw<'_>) -> Option<Value> {
+    let text = found.get().as_bytes();
+    match kind {
+        FieldKind::String => json::parse::<String>(text).ok().map(Value::from),
+        FieldKind::Int => json::parse::<i64>(text).ok().map(Value::from),
+        FieldKind::Bool => json::parse::<bool>(text).ok().map(Value::from),
     }
 }
 
-fn follow<'a>(document: &'a Value, path: &str) -> Option<&'a Value> {
-    path.split('.').try_fold(document, |value, step| match value {
-        Value::Array(items) => items.get(step.parse::<usize>().ok()?),
-        _ => value.get(step),
-    })
+fn follow<'a>(document: Raw<'a>, path: &str) -> Option<Raw<'a>> {
+    path.split('.').try_fold(document, |value, step| value.member(step).or_else(|| value.item(step.parse().ok()?)))
 }
 
 fn texts<'a>(request: &'a Parts, header: &str) -> impl Iterator<Item = &'a str> {

@@ -1,7 +1,7 @@
 //! The JSON that the outsiders' protocol exchanges.
 
+use crate::json::Raw;
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 
 /// For a served party and another party, the URL at which the other one talks to it.
@@ -46,7 +46,10 @@ pub(super) struct Message<'a> {
     pub seq: u64,
     pub op: String,
     #[serde(borrow, default)]
-    pub value: Option<&'a RawValue>,
+    pub value: Option<Raw<'a>>,
+    /// See [`crate::json::EXACT`].
+    #[serde(borrow, default)]
+    pub exact: Option<Raw<'a>>,
 }
 
 /// Writes a message around a value that is JSON already.

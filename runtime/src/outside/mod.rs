@@ -20,7 +20,7 @@ pub(crate) use opening::{Acceptor, Started};
 
 use crate::answer::{self, Answer, Problem};
 use crate::client::Client;
-use crate::json::{Invalid, respelling};
+use crate::json::Invalid;
 use crate::request;
 use crate::settings::Limits;
 use crate::state::lock;
@@ -71,7 +71,7 @@ impl Outside {
         let (session, line) = found.ok_or_else(|| Problem::not_found("there is no such session, or it was over long ago"))?;
         match request.method {
             Method::POST => {
-                respelling(body, |body| Ok(session.admit(line, &request::object(body)?, &self.directory)))??;
+                session.admit(line, &request::object(body)?, &self.directory)?;
                 Ok(answer::empty(StatusCode::ACCEPTED))
             }
             Method::DELETE => session.abandon().map(|()| answer::empty(StatusCode::NO_CONTENT)),

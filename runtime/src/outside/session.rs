@@ -6,7 +6,7 @@ use super::monitor::Monitor;
 use crate::answer::Problem;
 use crate::description::{Edge, Party, Payload, Protocol};
 use crate::internal::{At, Failure, Line};
-use crate::json::{Invalid, excerpt, respelling};
+use crate::json::{EXACT, Invalid, excerpt};
 use crate::settings::Limits;
 use crate::state::lock;
 use bytes::Bytes;
@@ -291,8 +291,10 @@ fn value(edge: &Edge, message: &Message<'_>, directory: &Directory) -> Result<Op
         Payload::Label if message.value.is_none() => return Ok(None),
         Payload::Label => return Err(Invalid::new("value", format!("`{}` is a label, and has no value", edge.name)).into()),
         Payload::Value(check) => {
-            let checked = respelling(text, |text| check(text).map(|()| Some(Bytes::copy_from_slice(text))));
-            return Ok(checked.map_err(|invalid| invalid.inside("value"))?);
+            let exact = message.exact.map_or(["", ""], |exact| [EXACT, exact.get()]).map(str::as_bytes);
+            let text = [text, exact[0], exact[1]].concat();
+            check(&text).map_err(|invalid| invalid.inside("value"))?;
+            return Ok(Some(text.into()));
         }
         Payload::Party(protocol, party) => drop(directory.delegation(protocol, party, text)?),
     }

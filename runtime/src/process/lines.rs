@@ -53,16 +53,15 @@ impl Outside {
     }
 
     pub fn of<T: Serialize + ?Sized>(operation: &str, value: &T, at: At) -> Run<Self> {
-        let json =
-            serde_json::to_vec(value).map_err(|error| Fault::new(at, format!("`{operation}` has no JSON form: {error}")))?;
+        let json = crate::json::write_message(value)
+            .map_err(|error| Fault::new(at, format!("`{operation}` has no JSON form: {error}")))?;
         Ok(Outside::new(operation, Some(json.into())))
     }
 
     /// Whoever took the JSON in has checked its depth.
     pub fn value<T: DeserializeOwned>(&self, at: At) -> Run<T> {
-        let mut json = serde_json::Deserializer::from_slice(if self.has_value { &self.json } else { b"null" });
-        json.disable_recursion_limit();
-        T::deserialize(&mut json).map_err(|error| Fault::new(at, format!("the value of `{}` is wrong: {error}", self.operation)))
+        crate::json::parse_message(if self.has_value { &self.json } else { b"null" })
+            .map_err(|error| Fault::new(at, format!("the value of `{}` is wrong: {error}", self.operation)))
     }
 }
 

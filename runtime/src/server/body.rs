@@ -3,7 +3,7 @@
 use crate::answer::Problem;
 use crate::json::{self, Invalid};
 use crate::settings::Limits;
-use bytes::{Buf, Bytes};
+use bytes::Bytes;
 use futures_util::FutureExt;
 use http::StatusCode;
 use http_body_util::{BodyExt, Either};
@@ -50,15 +50,12 @@ pub(super) async fn read(mut body: Body, limits: &Limits, budget: &Budget) -> Re
         }
     };
     match text[..] {
-        [0xEF, ..] if text.starts_with(json::MARK) => text.advance(json::MARK.len()),
         [0xFF, 0xFE, ..] => text = from_utf16(&text[2..], u16::from_le_bytes)?,
         [0xFE, 0xFF, ..] => text = from_utf16(&text[2..], u16::from_be_bytes)?,
         _ => {}
     }
-    if !json::within_depth(&text, limits.json_depth) {
-        return Err(Invalid::new("", format!("the JSON nests deeper than the limit of {}", limits.json_depth)).into());
-    }
-    Ok(if text.trim_ascii_start().is_empty() { Bytes::from_static(b"{}") } else { text })
+    let found = json::body(&text, limits.json_depth)?;
+    Ok(if std::ptr::eq(found, &*text) { text } else { Bytes::copy_from_slice(found) })
 }
 
 async fn next(body: &mut Body) -> Result<Option<Bytes>, Invalid> {

@@ -3,6 +3,7 @@
 use super::{Entry, Server, entries};
 use crate::answer::{self, Answer, Problem, Response};
 use crate::internal::Running;
+use crate::json::Numbers;
 use crate::settings::unguessable;
 use crate::state::lock;
 use crate::store::{CallName, Outcome, Progress, RETENTION};
@@ -134,10 +135,12 @@ fn digest(parts: [&[u8]; 2]) -> u128 {
 fn name(entry: &str, key: Option<&[u8]>, body: &[u8]) -> Result<CallName, Problem> {
     let attempt = unguessable();
     let Some(key) = key else { return Ok(CallName { key: attempt, ticket: attempt, attempt }) };
-    let mut value: serde_json::Value = json::parse(body)?;
-    value.sort_all_objects();
     let key = digest([entry.as_bytes(), key]);
-    Ok(CallName { key, ticket: digest([&key.to_be_bytes(), value.to_string().as_bytes()]), attempt })
+    Ok(CallName { key, ticket: ticket(key, body, Numbers::Exact)?, attempt })
+}
+
+fn ticket(key: u128, body: &[u8], numbers: Numbers) -> Result<u128, Problem> {
+    Ok(digest([&key.to_be_bytes(), &json::canonical(body, numbers)?]))
 }
 
 fn other_body() -> Problem {
@@ -153,45 +156,46 @@ impl Server {
     pub(super) async fn keep(self: &Arc<Self>, entry: &Entry, headers: HeaderMap, body: Bytes) -> Answer {
         let (name, is_async) = (name(self.project.roots[entry.root].name, key(&headers), &body)?, is_async(&headers));
         let begin = self.clone().begin(entry.clone(), name, headers, body);
-        let call = match self.store {
+        let (ticket, call) = match self.store {
             // A caller that hangs up must not leave the store with a call that no one runs.
             Some(_) => tokio::spawn(begin).await.map_err(|_| Problem::unavailable("this replica is stopping"))??,
             None => begin.await?,
         };
         if is_async {
-            let mut response = self.calls.pending(name.ticket);
+            let mut response = self.calls.pending(ticket);
             response.headers_mut().insert(APPLIED, HeaderValue::from_static(ASYNC));
             return Ok(response);
         }
         let (status, body) = match call {
             Some(call) => call.wait().await.clone(),
-            None => self.follow(name.ticket).await?,
+            None => self.follow(ticket).await?,
         };
         Ok(answer::json(status, body))
     }
 
-    /// Finds the call or starts it. Returns `None` if only the store has it.
+    /// Finds the call or starts it. Returns its ticket, and `None` if only the store has it.
     async fn begin(
         self: Arc<Self>,
         entry: Entry,
         name: CallName,
         mut headers: HeaderMap,
         body: Bytes,
-    ) -> Result<Option<Call>, Problem> {
+    ) -> Result<(u128, Option<Call>), Problem> {
         let most = self.settings.limits.instances;
         if let Some(store) = &self.store {
             if let Some(call) = lock(&self.calls.0).earlier(name, most)? {
-                return Ok(Some(call));
+                return Ok((name.ticket, Some(call)));
             }
-            if let Some(ticket) = store.begin(name).await? {
-                return if ticket == name.ticket { Ok(None) } else { Err(other_body()) };
+            if let Some(stored) = store.begin(name).await? {
+                let same = stored == name.ticket || stored == ticket(name.key, &body, Numbers::Rounded)?;
+                return if same { Ok((stored, None)) } else { Err(other_body()) };
             }
         }
         let mut table = lock(&self.calls.0);
         if self.store.is_none()
             && let Some(call) = table.earlier(name, most)?
         {
-            return Ok(Some(call));
+            return Ok((name.ticket, Some(call)));
         }
         let running = self.start(&entry, &mut headers, &body, true).inspect_err(|problem| {
             self.store.iter().for_each(|store| store.finish(name, outcome_of(problem.clone())));
@@ -202,7 +206,7 @@ impl Server {
         }
         table.calls.insert(name.ticket, call.clone());
         tokio::spawn(self.clone().attend(name, call.clone(), running));
-        Ok(Some(call))
+        Ok((name.ticket, Some(call)))
     }
 
     async fn attend(self: Arc<Self>, name: CallName, call: Call, running: Running<Vec<u8>>) {

@@ -32,9 +32,9 @@ impl Entry {
     {
         let code = Arc::new(code);
         let start = move |node: &Node, root: Root, body: &[u8]| {
-            let (arguments, name, code) = (json::respelling(body, |body| request::object(body))?, root.name, code.clone());
+            let (arguments, name, code) = (request::object(body)?, root.name, code.clone());
             let unwritable = move |error| Fault::new(name, format!("the result has no JSON form: {error}"));
-            let as_json = move |result: Run<T>| serde_json::to_vec(&result?).map_err(unwritable);
+            let as_json = move |result: Run<T>| json::write(&result?).map(String::into_bytes).map_err(unwritable);
             let running = node.start(root, move |process| futures_util::FutureExt::map(code(process, arguments), as_json));
             running.map_err(|failure| Problem::from(&failure))
         };

@@ -3,7 +3,7 @@
 use super::Server;
 use crate::answer::{self, Answer, Problem};
 use crate::description::Input;
-use crate::json::{excerpt, respelling};
+use crate::json::excerpt;
 use bytes::Bytes;
 use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, HOST, ORIGIN, TRANSFER_ENCODING, UPGRADE};
 use http::request::Parts;
@@ -14,7 +14,7 @@ const FORWARDED: HeaderName = HeaderName::from_static("chorgen-forwarded");
 
 impl Server {
     pub(super) async fn take_input(&self, input: &Input, request: Parts, body: Bytes) -> Answer {
-        let (key, value) = respelling(&body, |body| crate::inputs::read(input, &request, body))?;
+        let (key, value) = crate::inputs::read(input, &request, &body)?;
         if self.claims.deliver(input, &key, value)? {
             return Ok(answer::empty(StatusCode::ACCEPTED));
         }

@@ -149,7 +149,7 @@ impl System {
             member.token.iter().fold(request, |request, token| request.bearer_auth(token.reveal()))
         });
         let reply = reply.await.map_err(|unanswered| Error::unanswered(unanswered.reason))?;
-        let body = crate::json::parse(&reply.body).unwrap_or_default();
+        let body = crate::json::parse::<crate::value::Json>(&reply.body).unwrap_or_default().0;
         if reply.status.is_success() { Ok(body) } else { Err(Error { status: reply.status.as_u16(), problem: body }) }
     }
 

@@ -1,28 +1,16 @@
 //! The language's values, and its operators and built-in functions as generated code calls them.
 
-mod arithmetic;
-#[cfg(feature = "recursion")]
-mod boxed;
-mod builtins;
-mod bytes;
-mod duration;
-mod json;
-mod map;
-#[cfg(feature = "recursion")]
-mod recursion;
-#[cfg(test)]
-mod tests;
+mod located;
 
-pub use self::bytes::Bytes;
-#[doc(hidden)]
-pub use arithmetic::*;
 #[cfg(feature = "recursion")]
-pub use boxed::Boxed;
+pub use chorgen_values::Boxed;
 #[doc(hidden)]
-pub use builtins::*;
-pub use duration::Duration;
-pub use json::Json;
-pub use map::Map;
-#[cfg(feature = "recursion")]
+pub use chorgen_values::arithmetic::{Amount, Number};
 #[doc(hidden)]
-pub use recursion::nested;
+pub use chorgen_values::builtins::{Length, contains, contains_bytes, float, insert, join, keys, len, max, min, push, sorted};
+pub use chorgen_values::{Bytes, Duration, Json, Map};
+#[doc(hidden)]
+pub use located::*;
+/// Says what type a value has, where Rust could not tell.
+#[doc(hidden)]
+pub use std::convert::identity as typed;

@@ -2,7 +2,6 @@
 
 mod address;
 mod batch;
-pub mod blob;
 mod codec;
 mod ids;
 mod record;
@@ -10,6 +9,7 @@ mod record;
 pub(crate) use address::Address;
 pub use address::{Peer, Peers, PeersIter};
 pub(crate) use batch::{Builder, Decoder, Header, MESSAGE_CEILING, Sealed};
+pub use chorgen_values::blob;
 pub(crate) use codec::{Malformed, Payload};
 pub use ids::{InstanceId, SessionId};
 pub(crate) use ids::{Lane, NodeId, ProcessId, QueueId, mix};

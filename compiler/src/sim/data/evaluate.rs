@@ -1,5 +1,7 @@
 //! Evaluates expressions over one process's variables.
 
+use chorgen_values::recursion;
+
 use super::value::position;
 use super::{Outcome, Peers, Stubs, Value, Variables, deeper, failure, operators, to_json};
 use crate::model::{BinaryOp, Builtin, ConstId, Expr, ExprKind, FunctionId, HandleOperation, Operation, Program, VarId};
@@ -7,7 +9,7 @@ use crate::sim::{Event, EventKind, Problem, ProblemKind};
 use crate::source::Span;
 
 /// How deep calls nest, of functions and of procedures, as in a service with the default limits.
-pub(in crate::sim) const CALL_DEPTH: usize = 200_000;
+pub(in crate::sim) const CALL_DEPTH: usize = recursion::DEPTH;
 
 /// An evaluation never waits. A `sleep` moves `now` on, and whoever asked for the value makes that time pass.
 pub struct Evaluator<'p> {
@@ -36,7 +38,7 @@ pub(in crate::sim) fn iterated(over: &Expr) -> &[Expr] {
 }
 
 pub(in crate::sim) fn too_deep(span: Span) -> Box<Problem> {
-    failure(span, format!("calls are nested more than {CALL_DEPTH} deep"))
+    failure(span, recursion::too_deep())
 }
 
 impl<'p> Evaluator<'p> {
@@ -93,7 +95,7 @@ impl<'p> Evaluator<'p> {
         match (operator, self.evaluate(operands.0, variables)?) {
             (BinaryOp::And, decided @ Value::Bool(false)) | (BinaryOp::Or, decided @ Value::Bool(true)) => Ok(decided),
             (BinaryOp::And | BinaryOp::Or, _) => self.evaluate(operands.1, variables),
-            (_, left) => operators::binary(operator, &left, &self.evaluate(operands.1, variables)?, expr),
+            (_, left) => operators::binary(operator, &left, &self.evaluate(operands.1, variables)?, &operands.0.ty, expr),
         }
     }
 

@@ -1,9 +1,10 @@
-//! Values from JSON. It accepts what serde accepts for the generated types, and an error names the field.
+//! Values from JSON. It asks the services' reader for what the generated types ask it.
 
 use std::fmt;
 use std::rc::Rc;
 
-use base64::Engine;
+use chorgen_values::json::{self, Invalid};
+use chorgen_values::{Bytes, Duration, Json};
 use serde::de::{
     Deserialize, DeserializeSeed, Deserializer, EnumAccess, Error, IgnoredAny, MapAccess, SeqAccess, VariantAccess, Visitor,
 };
@@ -16,30 +17,16 @@ use crate::model::{BodyId, Program, Shape, Type};
 const DEPTH: usize = 256;
 
 /// An entry's arguments, from the object that a caller would post.
-pub fn arguments(program: &Program, entry: BodyId, json: &str) -> Result<Vec<Value>, String> {
+pub fn arguments(program: &Program, entry: BodyId, text: &str) -> Result<Vec<Value>, String> {
     let variables = program.bodies[entry].parameters.iter().map(|parameter| &program.variables[parameter.variable]);
     let form = Form::Struct(variables.map(|variable| (variable.name.as_str(), &variable.ty)).collect());
-    let json = json.trim_start_matches('\u{feff}').trim();
-    if !json.starts_with('{') {
-        return Err("expected a JSON object with the arguments by name".to_owned());
-    }
-    Ok(read(program, form, json)?.fields().to_vec())
+    let read = || json::parse_as(Seed { program, form }, json::object(json::body(text.as_bytes(), DEPTH)?)?);
+    read().map(|all| all.fields().to_vec()).map_err(|invalid: Invalid| invalid.to_string())
 }
 
-pub(super) fn from_json(program: &Program, ty: &Type, json: &str) -> Result<Value, String> {
-    read(program, Form::of(program, ty), json)
-}
-
-fn read(program: &Program, form: Form, json: &str) -> Result<Value, String> {
-    let mut reader = serde_json::Deserializer::from_str(json);
-    let mut track = serde_path_to_error::Track::new();
-    reader.disable_recursion_limit();
-    let value = Seed { program, form, depth: 0 }.deserialize(serde_path_to_error::Deserializer::new(&mut reader, &mut track));
-    value.and_then(|value| reader.end().map(|()| value)).map_err(|error| match track.path().to_string().as_str() {
-        _ if !error.is_data() => format!("not valid JSON: {error}"),
-        "." | "?" => error.to_string(),
-        path => format!("`{path}`: {error}"),
-    })
+pub(super) fn from_json(program: &Program, ty: &Type, text: &str) -> Result<Value, String> {
+    let read = || json::parse_as(Seed::new(program, ty), json::shallow(text.as_bytes(), DEPTH)?);
+    read().map_err(|invalid| invalid.to_string())
 }
 
 /// A type, as far as JSON tells types apart.
@@ -73,16 +60,15 @@ impl<'a> Form<'a> {
 struct Seed<'a> {
     program: &'a Program,
     form: Form<'a>,
-    depth: usize,
 }
 
 impl<'a> Seed<'a> {
+    fn new(program: &'a Program, ty: &'a Type) -> Self {
+        Seed { program, form: Form::of(program, ty) }
+    }
+
     fn inner(&self, ty: &'a Type) -> Self {
-        Seed {
-            program: self.program,
-            form: Form::of(self.program, ty),
-            depth: self.depth + usize::from(!matches!(self.form, Form::Option(_))),
-        }
+        Seed::new(self.program, ty)
     }
 }
 
@@ -90,17 +76,11 @@ fn scalar<'de, D: Deserializer<'de>>(ty: &Type, reader: D) -> Result<Value, D::E
     match ty {
         Type::Bool => bool::deserialize(reader).map(Value::Bool),
         Type::Int => i64::deserialize(reader).map(Value::Int),
-        Type::Duration => match i64::deserialize(reader)? {
-            negative @ ..0 => Err(Error::custom(format!("expected 0 or more milliseconds, not {negative}"))),
-            milliseconds => Ok(Value::Int(milliseconds)),
-        },
+        Type::Duration => Duration::deserialize(reader).map(|duration| Value::Int(duration.millis())),
         Type::Float => f64::deserialize(reader).map(Value::Float),
-        Type::Json => serde_json::Value::deserialize(reader).map(|json| Value::string(&json.to_string())),
+        Type::Json => Json::deserialize(reader).map(|json| Value::Text(Text::of_json(&json))),
         Type::Tuple(_) => <()>::deserialize(reader).map(|()| Value::unit()),
-        Type::Bytes => match base64::prelude::BASE64_STANDARD.decode(String::deserialize(reader)?) {
-            Ok(bytes) => Ok(Value::Text(Text::new(bytes))),
-            Err(error) => Err(Error::custom(format!("expected base64: {error}"))),
-        },
+        Type::Bytes => Bytes::deserialize(reader).map(|bytes| Value::Text(Text::new(bytes.into()))),
         _ => String::deserialize(reader).map(|text| Value::string(&text)),
     }
 }
@@ -110,10 +90,10 @@ impl<'de> DeserializeSeed<'de> for Seed<'_> {
 
     fn deserialize<D: Deserializer<'de>>(self, reader: D) -> Result<Value, D::Error> {
         deeper(|| match self.form {
-            _ if self.depth > DEPTH => Err(Error::custom(format!("nested more than {DEPTH} deep"))),
             Form::Scalar(ty) => scalar(ty, reader),
             Form::Option(_) => reader.deserialize_option(self),
-            Form::List(_) | Form::Tuple(_) => reader.deserialize_seq(self),
+            Form::List(_) => reader.deserialize_seq(self),
+            Form::Tuple(types) => reader.deserialize_tuple(types.len(), self),
             Form::Map(..) => reader.deserialize_map(self),
             Form::Struct(_) => reader.deserialize_struct("", &[], self),
             Form::Enum(_) => reader.deserialize_enum("", &[], self),
@@ -125,12 +105,7 @@ impl<'de> Visitor<'de> for Seed<'_> {
     type Value = Value;
 
     fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        match &self.form {
-            Form::Tuple(types) => write!(formatter, "a list of {} items", types.len()),
-            Form::List(_) => formatter.write_str("a list"),
-            Form::Enum(variants) => write!(formatter, "one of {}", names(variants)),
-            _ => formatter.write_str("an object"),
-        }
+        formatter.write_str("a value of its type")
     }
 
     fn visit_none<E>(self) -> Result<Value, E> {
@@ -144,23 +119,21 @@ impl<'de> Visitor<'de> for Seed<'_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut reader: A) -> Result<Value, A::Error> {
         let mut items = Vec::new();
-        let types: Vec<_> = match &self.form {
+        match self.form {
             Form::List(ty) => {
                 while let Some(item) = reader.next_element_seed(self.inner(ty))? {
                     items.push(item);
                 }
-                return Ok(Value::list_of(items));
+                Ok(Value::list_of(items))
             }
-            Form::Tuple(types) => types.iter().collect(),
-            Form::Struct(fields) => fields.iter().map(|(_, ty)| *ty).collect(),
+            // The reader checks the length.
+            Form::Tuple(types) => {
+                for ty in types {
+                    items.extend(reader.next_element_seed(self.inner(ty))?);
+                }
+                Ok(Value::compound(0, items))
+            }
             _ => unreachable!("no other form asks for a list"),
-        };
-        for ty in types {
-            items.push(reader.next_element_seed(self.inner(ty))?.ok_or_else(|| Error::invalid_length(items.len(), &self))?);
-        }
-        match reader.next_element::<IgnoredAny>()? {
-            Some(_) => Err(Error::invalid_length(items.len() + 1, &self)),
-            None => Ok(Value::compound(0, items)),
         }
     }
 
@@ -195,7 +168,7 @@ impl<'de> Visitor<'de> for Seed<'_> {
         let Form::Enum(variants) = &self.form else { unreachable!("only an enum asks for one") };
         let (name, reader) = reader.variant::<String>()?;
         let Some(position) = variants.iter().position(|(known, _)| *known == name) else {
-            return Err(Error::custom(format!("unknown variant `{name}`, expected one of {}", names(variants))));
+            return Err(Error::custom(json::unknown_variant(&name, &Vec::from_iter(variants.iter().map(|(name, _)| *name)))));
         };
         let fields = match variants[position].1 {
             [] => reader.unit_variant().map(|()| Vec::new())?,
@@ -204,8 +177,4 @@ impl<'de> Visitor<'de> for Seed<'_> {
         };
         Ok(Value::compound(position as u32, fields))
     }
-}
-
-fn names(variants: &[(&str, &[Type])]) -> String {
-    variants.iter().map(|(name, _)| format!("`{name}`")).collect::<Vec<_>>().join(", ")
 }

@@ -3,6 +3,9 @@
 use std::cmp::Ordering;
 use std::rc::Rc;
 
+use chorgen_values::arithmetic::{self, Number};
+use chorgen_values::builtins;
+
 use super::{Outcome, Value, failure};
 use crate::model::{BinaryOp, Expr, Type, UnaryOp};
 use crate::sim::{Problem, ProblemKind};
@@ -12,8 +15,9 @@ use crate::source::Span;
 const ITEMS: usize = 20_000_000;
 const BYTES: usize = 1 << 30;
 
-pub(super) fn overflow(operation: &str, span: Span) -> Box<Problem> {
-    failure(span, format!("overflow in `{operation}`"))
+/// An operation that has no value fails the instance there.
+pub(super) fn at<T>(span: Span, outcome: chorgen_values::Outcome<T>) -> Outcome<T> {
+    outcome.map_err(|detail| failure(span, detail))
 }
 
 pub(super) fn check_items(items: usize, span: Span) -> Outcome<()> {
@@ -30,13 +34,13 @@ fn check_size(size: usize, limit: usize, unit: &str, span: Span) -> Outcome<()> 
 pub(super) fn unary(operator: UnaryOp, operand: Value, span: Span) -> Outcome<Value> {
     match (operator, operand) {
         (UnaryOp::Not, operand) => Ok(Value::Bool(!operand.bool())),
-        (_, Value::Float(number)) => Ok(Value::Float(-number)),
-        (_, operand) => operand.int().checked_neg().map(Value::Int).ok_or_else(|| overflow("-", span)),
+        (_, Value::Float(number)) => at(span, arithmetic::negate(number)).map(Value::Float),
+        (_, operand) => at(span, arithmetic::negate(operand.int())).map(Value::Int),
     }
 }
 
 /// Any operator that evaluates both sides. `expr` is the whole operation.
-pub(super) fn binary(operator: BinaryOp, left: &Value, right: &Value, expr: &Expr) -> Outcome<Value> {
+pub(super) fn binary(operator: BinaryOp, left: &Value, right: &Value, left_type: &Type, expr: &Expr) -> Outcome<Value> {
     let holds = |test: fn(Ordering) -> bool| Ok(Value::Bool(test(left.cmp(right))));
     match (operator, left, right) {
         (BinaryOp::Equal, ..) => holds(Ordering::is_eq),
@@ -53,10 +57,18 @@ pub(super) fn binary(operator: BinaryOp, left: &Value, right: &Value, expr: &Exp
             check_items(front.len() + back.len(), expr.span)?;
             Ok(Value::List(Rc::new(join(front, back))))
         }
-        (BinaryOp::Divide | BinaryOp::Remainder, _, Value::Int(0) | Value::Float(0.0)) => {
-            Err(failure(expr.span, "division by zero"))
+        (_, Value::Float(left), _) => at(expr.span, numbers(operator, *left, right.float())).map(Value::Float),
+        _ if expr.ty != Type::Duration => at(expr.span, numbers(operator, left.int(), right.int())).map(Value::Int),
+        _ => {
+            let duration = match operator {
+                BinaryOp::Add => arithmetic::add(left.duration(), right.duration()),
+                BinaryOp::Subtract => arithmetic::subtract(left.duration(), right.duration()),
+                BinaryOp::Divide => arithmetic::split(left.duration(), right.int()),
+                _ if *left_type == Type::Duration => arithmetic::scale(left.duration(), right.int()),
+                _ => arithmetic::times(left.int(), right.duration()),
+            };
+            at(expr.span, duration).map(|duration| Value::Int(duration.millis()))
         }
-        _ => arithmetic(operator, left, right, &expr.ty).ok_or_else(|| overflow(operator.sign(), expr.span)),
     }
 }
 
@@ -71,34 +83,19 @@ fn join(front: &imbl::Vector<Value>, back: &imbl::Vector<Value>) -> imbl::Vector
     joined
 }
 
-/// `None` if `ty` has no such value.
-pub(super) fn arithmetic(operator: BinaryOp, left: &Value, right: &Value, ty: &Type) -> Option<Value> {
-    if let (Value::Float(left), Value::Float(right)) = (left, right) {
-        let number = match operator {
-            BinaryOp::Add => left + right,
-            BinaryOp::Subtract => left - right,
-            BinaryOp::Multiply => left * right,
-            BinaryOp::Divide => left / right,
-            _ => left % right,
-        };
-        return number.is_finite().then_some(Value::Float(number));
+fn numbers<T: Number>(operator: BinaryOp, left: T, right: T) -> chorgen_values::Outcome<T> {
+    match operator {
+        BinaryOp::Add => arithmetic::add(left, right),
+        BinaryOp::Subtract => arithmetic::subtract(left, right),
+        BinaryOp::Multiply => arithmetic::multiply(left, right),
+        BinaryOp::Divide => arithmetic::divide(left, right),
+        _ => arithmetic::remainder(left, right),
     }
-    let (left, right) = (left.int(), right.int());
-    let number = match operator {
-        BinaryOp::Add => left.checked_add(right),
-        BinaryOp::Subtract => left.checked_sub(right),
-        BinaryOp::Multiply => left.checked_mul(right),
-        BinaryOp::Divide => left.checked_div(right),
-        _ => left.checked_rem(right),
-    }?;
-    (number >= 0 || !matches!(ty, Type::Duration)).then_some(Value::Int(number))
 }
 
 pub(super) fn index(items: &Value, position: i64, span: Span) -> Outcome<Value> {
-    let place = usize::try_from(position).unwrap_or(usize::MAX);
-    let (item, length) = match items {
-        Value::List(items) => (items.get(place).cloned(), items.len()),
-        bytes => (bytes.bytes().get(place).map(|&byte| Value::Int(byte.into())), bytes.bytes().len()),
-    };
-    item.ok_or_else(|| failure(span, format!("index {position} is out of range for length {length}")))
+    match items {
+        Value::List(items) => at(span, builtins::place(position, items.len())).map(|place| items[place].clone()),
+        bytes => at(span, builtins::byte(&bytes.bytes(), position)).map(Value::Int),
+    }
 }

@@ -1,18 +1,36 @@
 //! Immutable bytes to which a loop can append in linear time.
 
 use std::cell::{Ref, RefCell};
+use std::cmp::Ordering;
 use std::rc::Rc;
+
+use chorgen_values::{Json, json};
 
 /// The first `length` bytes of a buffer that only ever grows.
 #[derive(Clone, Debug)]
 pub struct Text {
     buffer: Rc<RefCell<Vec<u8>>>,
     length: usize,
+    /// Whether it is a `Json` value, which can equal one with another text.
+    is_json: bool,
 }
 
 impl Text {
     pub(super) fn new(bytes: Vec<u8>) -> Self {
-        Text { length: bytes.len(), buffer: Rc::new(RefCell::new(bytes)) }
+        Text { length: bytes.len(), buffer: Rc::new(RefCell::new(bytes)), is_json: false }
+    }
+
+    pub(super) fn of_json(json: &Json) -> Self {
+        Text { is_json: true, ..Text::new(json.to_string().into()) }
+    }
+
+    pub(super) fn json(&self) -> Json {
+        json::parse(&self.bytes()).expect("a Json value reads back")
+    }
+
+    pub(super) fn compare(&self, other: &Text) -> Ordering {
+        let order = self.bytes().cmp(&other.bytes());
+        if order.is_ne() && self.is_json && self.json() == other.json() { Ordering::Equal } else { order }
     }
 
     pub(super) fn bytes(&self) -> Ref<'_, [u8]> {
@@ -25,7 +43,7 @@ impl Text {
             return Text::new([&*self.bytes(), &*other.bytes()].concat());
         }
         self.buffer.borrow_mut().extend_from_slice(&other.bytes());
-        Text { buffer: self.buffer.clone(), length: self.length + other.length }
+        Text { buffer: self.buffer.clone(), length: self.length + other.length, is_json: false }
     }
 }
 

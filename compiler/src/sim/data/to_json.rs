@@ -1,13 +1,13 @@
 //! Values as JSON, in the form that serde gives the generated types.
 
-use base64::Engine;
+use chorgen_values::json;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{Value, deeper};
 use crate::model::{Program, Shape, Type};
 
 pub fn to_json(program: &Program, value: &Value, ty: &Type) -> String {
-    serde_json::to_string(&Typed { program, value, ty }).expect("every value has a JSON form")
+    json::write(&Typed { program, value, ty }).expect("every value has a JSON form")
 }
 
 struct Typed<'a> {
@@ -25,10 +25,8 @@ impl<'a> Typed<'a> {
         self.value.fields().iter().zip(types).map(|(value, ty)| self.part(value, ty)).collect()
     }
 
-    /// A key that is not text becomes its own JSON, as text.
     fn key(&self) -> String {
-        let json = to_json(self.program, self.value, self.ty);
-        serde_json::from_str(&json).unwrap_or(json)
+        json::key(self).expect("every key has a JSON form")
     }
 
     fn variant<S: Serializer>(&self, serializer: S, name: &str, types: &'a [Type]) -> Result<S::Ok, S::Error> {
@@ -50,10 +48,8 @@ impl Serialize for Typed<'_> {
             (_, Value::Bool(value)) => serializer.serialize_bool(*value),
             (_, Value::Int(value)) => serializer.serialize_i64(*value),
             (_, Value::Float(value)) => serializer.serialize_f64(*value),
-            (Type::Bytes, value) => serializer.serialize_str(&base64::prelude::BASE64_STANDARD.encode(&*value.bytes())),
-            (Type::Json, value) => {
-                serde_json::value::RawValue::from_string(value.text()).map_err(serde::ser::Error::custom)?.serialize(serializer)
-            }
+            (Type::Bytes, value) => value.to_bytes().serialize(serializer),
+            (Type::Json, Value::Text(text)) => text.json().serialize(serializer),
             (_, Value::Text(_)) => serializer.serialize_str(&self.value.text()),
             (Type::Tuple(types), _) if types.is_empty() => serializer.serialize_unit(),
             (Type::Tuple(types), _) => serializer.collect_seq(self.fields(types)),

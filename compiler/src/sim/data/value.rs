@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use chorgen_values::{Bytes, Duration};
+
 use super::text::Text;
 use super::{Frame, deeper};
 use crate::model::{Constructor, Literal};
@@ -138,6 +140,19 @@ impl Value {
         if let Value::Int(value) = self { *value } else { self.is_not("Int") }
     }
 
+    pub(super) fn float(&self) -> f64 {
+        if let Value::Float(value) = self { *value } else { self.is_not("Float") }
+    }
+
+    pub(super) fn duration(&self) -> Duration {
+        Duration::from_millis(self.int())
+    }
+
+    /// As a service holds `Bytes`.
+    pub(super) fn to_bytes(&self) -> Bytes {
+        self.bytes().to_vec().into()
+    }
+
     pub(in crate::sim) fn text(&self) -> String {
         String::from_utf8_lossy(&self.bytes()).into_owned()
     }
@@ -195,7 +210,7 @@ impl Value {
             (Value::Bool(one), Value::Bool(other)) => one.partial_cmp(other),
             (Value::Int(one), Value::Int(other)) => one.partial_cmp(other),
             (Value::Float(one), Value::Float(other)) => one.partial_cmp(other),
-            (Value::Text(_), _) => (*self.bytes()).partial_cmp(&*other.bytes()),
+            (Value::Text(one), Value::Text(other)) => Some(one.compare(other)),
             (Value::Compound(one, _), Value::Compound(other, _)) if one != other => one.partial_cmp(other),
             (Value::Compound(..), _) => deeper(|| compare_in_turn(self.fields(), other.fields())),
             (Value::List(items), _) => compare_in_turn(&**items, other.list()),

@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 pub mod deployment;
+mod json;
 
 use deployment::{Built, Deployment, get, post, post_async};
 use serde_json::{Value, json};

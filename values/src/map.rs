@@ -6,6 +6,8 @@ use std::ops::{Deref, DerefMut};
 use serde::ser::{Error, SerializeMap};
 use serde::{Deserialize, Serialize, Serializer};
 
+use crate::json;
+
 /// A map in the order of its keys. It has all the methods of a [`BTreeMap`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
 #[serde(transparent, bound = "K: Deserialize<'de> + Ord, V: Deserialize<'de>")]
@@ -62,7 +64,6 @@ impl<K, V> IntoIterator for Map<K, V> {
     }
 }
 
-/// In JSON, a key that is not text becomes its own JSON, as text.
 impl<K: Serialize, V: Serialize> Serialize for Map<K, V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         if !serializer.is_human_readable() {
@@ -70,9 +71,7 @@ impl<K: Serialize, V: Serialize> Serialize for Map<K, V> {
         }
         let mut object = serializer.serialize_map(Some(self.len()))?;
         for (key, value) in &self.0 {
-            let json = serde_json::to_string(key).map_err(Error::custom)?;
-            let name = if json.starts_with('"') { serde_json::from_str(&json).map_err(Error::custom)? } else { json };
-            object.serialize_entry(&name, value)?;
+            object.serialize_entry(&json::key(key).map_err(Error::custom)?, value)?;
         }
         object.end()
     }

@@ -2,10 +2,10 @@
 
 use std::cell::Cell;
 
-use crate::internal::{At, Fault, Run};
+use crate::Outcome;
 
 /// How deeply plain functions may call each other, and how deeply a value may nest to be sent.
-pub(super) const DEPTH: usize = 200_000;
+pub const DEPTH: usize = 200_000;
 
 /// Generated code checks the stack at least once in a hundred calls, and so many must fit in here.
 const RESERVE_BYTES: usize = 512 << 10;
@@ -39,8 +39,14 @@ fn counted<T>(counter: Counter, work: impl FnOnce() -> T) -> Option<T> {
 }
 
 /// Runs the body of a recursive function.
-pub fn nested<T>(at: At, body: impl FnOnce() -> Run<T>) -> Run<T> {
-    counted(&CALLS, body).unwrap_or_else(|| Err(Fault::new(at, format!("calls are nested more than {DEPTH} deep"))))
+pub fn nested<T>(body: impl FnOnce() -> T) -> Outcome<T> {
+    counted(&CALLS, body).ok_or_else(too_deep)
+}
+
+/// Why a call beyond [`DEPTH`] fails.
+#[cold]
+pub fn too_deep() -> String {
+    format!("calls are nested more than {DEPTH} deep")
 }
 
 /// Encodes or decodes one level of a value.

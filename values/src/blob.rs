@@ -15,7 +15,7 @@ const APART_FROM: usize = 16 << 10;
 thread_local!(static APART: RefCell<Option<VecDeque<Bytes>>> = const { RefCell::new(None) });
 
 /// Runs an encoding that adds to `blobs`, or a decoding that takes from them.
-pub(super) fn with<R>(blobs: &mut VecDeque<Bytes>, work: impl FnOnce() -> R) -> R {
+pub fn with<R>(blobs: &mut VecDeque<Bytes>, work: impl FnOnce() -> R) -> R {
     APART.set(Some(std::mem::take(blobs)));
     let result = work();
     *blobs = APART.take().unwrap_or_default();

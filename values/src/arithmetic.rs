@@ -1,7 +1,6 @@
 //! Arithmetic that fails the instance where it would overflow or divide by zero.
 
-use super::Duration;
-use crate::internal::{At, Fault, Run};
+use crate::{Duration, Outcome};
 
 /// Each operation gives `None` if the type has no such value.
 pub trait Amount: Copy + Default + PartialEq {
@@ -59,69 +58,69 @@ pub(super) fn finite(number: f64) -> Option<f64> {
 }
 
 #[inline]
-fn checked<T>(result: Option<T>, operation: &'static str, at: At) -> Run<T> {
+fn checked<T>(result: Option<T>, operation: &'static str) -> Outcome<T> {
     #[cold]
-    fn overflow(operation: &str, at: At) -> Fault {
-        Fault::new(at, format!("overflow in `{operation}`"))
+    fn overflow(operation: &str) -> String {
+        format!("overflow in `{operation}`")
     }
-    result.ok_or_else(|| overflow(operation, at))
+    result.ok_or_else(|| overflow(operation))
 }
 
 #[inline]
-fn divisor<T: Amount>(number: T, at: At) -> Run<T> {
-    if number == T::default() { Err(Fault::new(at, "division by zero")) } else { Ok(number) }
+fn divisor<T: Amount>(number: T) -> Outcome<T> {
+    if number == T::default() { Err("division by zero".into()) } else { Ok(number) }
 }
 
 #[inline]
-pub fn add<T: Amount>(left: T, right: T, at: At) -> Run<T> {
-    checked(left.plus(right), "+", at)
+pub fn add<T: Amount>(left: T, right: T) -> Outcome<T> {
+    checked(left.plus(right), "+")
 }
 
 #[inline]
-pub fn subtract<T: Amount>(left: T, right: T, at: At) -> Run<T> {
-    checked(left.minus(right), "-", at)
+pub fn subtract<T: Amount>(left: T, right: T) -> Outcome<T> {
+    checked(left.minus(right), "-")
 }
 
 #[inline]
-pub fn multiply<T: Number>(left: T, right: T, at: At) -> Run<T> {
-    checked(left.times(right), "*", at)
+pub fn multiply<T: Number>(left: T, right: T) -> Outcome<T> {
+    checked(left.times(right), "*")
 }
 
 #[inline]
-pub fn divide<T: Number>(left: T, right: T, at: At) -> Run<T> {
-    checked(left.over(divisor(right, at)?), "/", at)
+pub fn divide<T: Number>(left: T, right: T) -> Outcome<T> {
+    checked(left.over(divisor(right)?), "/")
 }
 
 #[inline]
-pub fn remainder<T: Number>(left: T, right: T, at: At) -> Run<T> {
-    checked(left.modulo(divisor(right, at)?), "%", at)
+pub fn remainder<T: Number>(left: T, right: T) -> Outcome<T> {
+    checked(left.modulo(divisor(right)?), "%")
 }
 
 #[inline]
-pub fn negate<T: Number>(number: T, at: At) -> Run<T> {
-    checked(number.negated(), "-", at)
+pub fn negate<T: Number>(number: T) -> Outcome<T> {
+    checked(number.negated(), "-")
 }
 
 #[inline]
-pub fn abs<T: Number>(number: T, at: At) -> Run<T> {
-    checked(number.magnitude(), "abs", at)
+pub fn abs<T: Number>(number: T) -> Outcome<T> {
+    checked(number.magnitude(), "abs")
 }
 
-pub fn sum<T: Amount>(items: &[T], at: At) -> Run<T> {
-    checked(items.iter().try_fold(T::default(), |total, &item| total.plus(item)), "sum", at)
+pub fn sum<T: Amount>(items: impl IntoIterator<Item = T>) -> Outcome<T> {
+    checked(items.into_iter().try_fold(T::default(), T::plus), "sum")
 }
 
 /// `Duration * Int`
-pub fn scale(duration: Duration, factor: i64, at: At) -> Run<Duration> {
-    checked(duration.millis().checked_mul(factor).and_then(Duration::checked), "*", at)
+pub fn scale(duration: Duration, factor: i64) -> Outcome<Duration> {
+    checked(duration.millis().checked_mul(factor).and_then(Duration::checked), "*")
 }
 
 /// `Int * Duration`
-pub fn times(factor: i64, duration: Duration, at: At) -> Run<Duration> {
-    scale(duration, factor, at)
+pub fn times(factor: i64, duration: Duration) -> Outcome<Duration> {
+    scale(duration, factor)
 }
 
 /// `Duration / Int`
-pub fn split(duration: Duration, parts: i64, at: At) -> Run<Duration> {
-    checked(Duration::checked(divide(duration.millis(), parts, at)?), "/", at)
+pub fn split(duration: Duration, parts: i64) -> Outcome<Duration> {
+    checked(Duration::checked(divide(duration.millis(), parts)?), "/")
 }
