@@ -13,13 +13,13 @@ pub struct Arguments {
     /// A project's folder or a .chor file [default: the nearest folder upwards with a chorgen.toml]
     #[arg(value_name = "DIR|FILE")]
     path: Option<PathBuf>,
-    /// The entry to call
+    /// The entry to call, or a served channel at which an outsider asks for a session
     #[arg(long, value_name = "ENTRY")]
     call: String,
     /// Its arguments, as a JSON object
     #[arg(long, value_name = "JSON", default_value = "{}")]
     input: String,
-    /// Decides the schedule, each `either`, `random` and what is lost; further runs take the next seeds
+    /// Decides the schedule, each `either`, `random`, what outsiders send and what is lost; further runs take the next seeds
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     /// Run this many times, and print each distinct result once
@@ -60,13 +60,17 @@ pub fn run(Arguments { path, call, input, seed, runs, loss, stubs, trace, diagra
         &input,
         Options { loss, stubs, trace: trace || diagram.is_some(), max_steps },
     )?;
-    let mut results = HashSet::new();
+    let (mut results, mut has_played) = (HashSet::new(), false);
     for (seed, is_last) in (0..runs).map(|run| (seed.wrapping_add(run), run + 1 == runs)) {
         let run = simulation.run(seed);
         if let Some(file) = diagram.as_ref().filter(|_| is_last || run.result.is_err()) {
             let format = if file.extension().is_some_and(|ending| ending == "svg") { Format::Svg } else { Format::Mermaid };
             std::fs::write(file, format.draw(&crate::diagram::of_trace(&run.trace)))
                 .map_err(|error| format!("cannot write {}: {error}", file.display()))?;
+        }
+        if !has_played && run.trace.participants.iter().any(|participant| participant.role == "extern") {
+            has_played = true;
+            output::note("the simulator plays the outsiders, and makes up what they send");
         }
         if trace && runs > 1 {
             output::note(format_args!("seed {seed}"));

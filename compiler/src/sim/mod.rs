@@ -8,7 +8,7 @@ mod trace;
 pub use problem::{Problem, ProblemKind};
 pub use trace::{Content, Event, EventKind, Fate, Participant, Trace};
 
-use crate::model::{BodyId, Program};
+use crate::model::{BodyId, ChannelId, Program};
 use crate::projection::endpoint::{Projection, RoutineId};
 use data::{Stubs, Value};
 
@@ -42,14 +42,20 @@ pub enum SetupError {
     Stub(String),
 }
 
-/// One call of an entry, ready to run under any seed.
+/// One call of an entry, or one request to a channel, ready to run under any seed.
 pub struct Simulation<'p> {
     program: &'p Program,
     projection: &'p Projection,
-    root: RoutineId,
-    arguments: Vec<Value>,
+    start: Start,
     stubs: Stubs,
     options: Options,
+    script: Option<fn(&str, u64) -> u64>,
+}
+
+enum Start {
+    Entry(RoutineId, Vec<Value>),
+    /// Outsiders ask for a session.
+    Request(ChannelId),
 }
 
 /// What one seed gave.
@@ -61,7 +67,8 @@ pub struct Run {
 }
 
 impl<'p> Simulation<'p> {
-    /// `input` is a JSON object with the entry's arguments.
+    /// `input` is a JSON object with the entry's arguments. If there is no such entry, `entry` may name a channel that an
+    /// `accept` serves.
     pub fn new(
         program: &'p Program,
         projection: &'p Projection,
@@ -69,11 +76,25 @@ impl<'p> Simulation<'p> {
         input: &str,
         options: Options,
     ) -> Result<Self, SetupError> {
-        let (body, root) = find_entry(program, projection, entry)?;
-        let arguments =
-            data::arguments(program, body, input).map_err(|cause| SetupError::Input { entry: entry.to_owned(), cause })?;
+        let served = projection.accepts.iter().find(|accept| program.channels[accept.channel].name == entry);
+        let misfit = |cause| SetupError::Input { entry: entry.to_owned(), cause };
+        let start = match (find_entry(program, projection, entry), served) {
+            (Ok((body, root)), _) => Start::Entry(root, data::arguments(program, body, input).map_err(misfit)?),
+            (Err(_), Some(accept)) if input.split_whitespace().collect::<String>() == "{}" => Start::Request(accept.channel),
+            (Err(_), Some(_)) => return Err(misfit("a channel takes no arguments".to_owned())),
+            (Err(error), None) => return Err(error),
+        };
         let stubs = Stubs::new(program, &options.stubs).map_err(SetupError::Stub)?;
-        Ok(Simulation { program, projection, root, arguments, stubs, options })
+        Ok(Simulation { program, projection, start, stubs, options, script: None })
+    }
+
+    /// Makes the outside do the same under every seed, and lets requests come to inputs.
+    ///
+    /// `script(name, n)` gives the number from which an outsider's `n`th message is made, or the request for a process's `n`th
+    /// wait at an input. An `Int` is that number modulo 100. With an empty name it decides: an outsider takes the number
+    /// modulo the count of its labels, in alphabetical order, and a wait with a deadline gets its request if the number is odd.
+    pub fn scripted(self, script: fn(&str, u64) -> u64) -> Self {
+        Simulation { script: Some(script), ..self }
     }
 
     /// The same seed gives the same run.
@@ -87,6 +108,10 @@ fn find_entry(program: &Program, projection: &Projection, name: &str) -> Result<
     if let Some(position) = names.iter().position(|known| *known == name) {
         return Ok(projection.entries[position]);
     }
-    let hint = if names.is_empty() { "this project has none".to_owned() } else { format!("there are `{}`", names.join("`, `")) };
+    let mut hint =
+        if names.is_empty() { "this project has none".to_owned() } else { format!("there are `{}`", names.join("`, `")) };
+    if let Some(accept) = projection.accepts.first() {
+        hint += &format!("; a served channel, such as `{}`, can be called too", program.channels[accept.channel].name);
+    }
     Err(SetupError::NoSuchEntry { name: name.to_owned(), hint })
 }

@@ -6,11 +6,11 @@ use crate::source::{Sources, Span};
 pub enum ProblemKind {
     /// The instance failed, as it would in a service.
     Failure,
-    /// Every process that is left waits, and no time is running out.
+    /// A process or an outsider waits for ever.
     Deadlock,
     /// The routines do not fit together: a message is never taken, or is not what its receiver expects.
     Mismatch,
-    /// The run needs something from outside: a Rust function's result, an outsider or an input.
+    /// The run needs something from outside: a Rust function's result, or an input.
     Outside,
     /// The run is larger than the simulator allows.
     Limit,

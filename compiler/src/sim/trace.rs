@@ -19,6 +19,7 @@ pub struct Trace {
 pub struct Participant {
     /// Unique in the run: the second process called `w` is `w#2`.
     pub name: String,
+    /// `extern` for an outsider, which has the name of its party.
     pub role: String,
 }
 

@@ -1,5 +1,6 @@
 //! Values, and the evaluation of local code. It follows `docs/data.md`, as the generated services do.
 
+mod arbitrary;
 mod builtins;
 mod evaluate;
 mod frame;
@@ -11,6 +12,7 @@ mod to_json;
 mod value;
 mod variables;
 
+pub(super) use arbitrary::arbitrary;
 pub use evaluate::Evaluator;
 pub(super) use evaluate::{CALL_DEPTH, iterated, too_deep};
 pub use frame::{Frame, Payload};

@@ -30,6 +30,10 @@ impl Variables {
         self.find(variable).ok().map(|position| &self.0[position].1)
     }
 
+    pub(in crate::sim) fn values(&self) -> impl Iterator<Item = &Value> {
+        self.0.iter().map(|(_, value)| value)
+    }
+
     pub fn read(&self, variable: VarId, program: &Program, span: Span) -> Outcome<Value> {
         self.get(variable).cloned().ok_or_else(|| {
             let name = &program.variables[variable].name;

@@ -100,7 +100,7 @@ impl<'p> Machine<'p> {
                 process.post(&operands[0], Body::Lines(lines), span);
             }
             Action::Adopt { lines, .. } => return self.adopt(process, span, &operands[0], lines),
-            Action::Request { lines, .. } => self.request(process, span, &operands[0], lines)?,
+            Action::Request { protocol, lines, .. } => self.request(process, span, &operands[0], *protocol, lines)?,
             Action::Expose { party, lines, .. } => self.expose(process, span, &operands[0], *party, lines),
             Action::Enter { party, lines, .. } => return self.enter(process, span, &operands[0], *party, lines),
 
@@ -118,7 +118,7 @@ impl<'p> Machine<'p> {
             Action::Inherit { variables } => return Ok(self.inherit(process, variables)),
 
             Action::Correlate { field, .. } => self.correlate(process, field, &operands[0], span)?,
-            Action::Input { input, .. } => return self.time_out(process, node, operands.first(), Wait::Input(*input)),
+            Action::Input { input, variable, .. } => return self.input(process, node, (*input, *variable), operands.first()),
             Action::Undo { value } => self.register(process, value),
         }
         Ok(Flow::Next(0))

@@ -6,17 +6,19 @@ mod ending;
 mod frames;
 mod inputs;
 mod messages;
+mod outside;
 mod process;
 mod schedule;
 mod sessions;
+mod stuck;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::rc::Rc;
 
 use super::data::{Evaluator, Frame, Outcome, Payload, Value};
-use super::{Event, EventKind, Problem, ProblemKind, Run, Simulation, Trace};
+use super::{Event, EventKind, Problem, ProblemKind, Run, Simulation, Start, Trace};
 use crate::model::protocol::Party;
-use crate::model::{ChannelId, Program};
+use crate::model::{ChannelId, Program, ProtocolId};
 use crate::projection::endpoint::{Node, Projection, RoutineId};
 use crate::source::Span;
 use messages::{Queue, QueueId};
@@ -37,9 +39,13 @@ struct Machine<'p> {
     timers: BTreeMap<TimerId, Timer>,
     /// By address. A process is absent before its launch, while it takes a turn, and after its end.
     processes: Vec<Option<Box<Process<'p>>>>,
-    /// By address: the routine with which the process was launched.
-    launched: Vec<Option<RoutineId>>,
+    /// By address.
+    launched: Vec<Launched>,
     live: usize,
+    /// How many of the live processes are outsiders.
+    outsiders: usize,
+    /// The sessions and parties that outsiders play.
+    played: HashSet<(usize, Party)>,
     /// The servers of the processes that are placed as copies and have not inherited yet.
     origins: HashMap<usize, usize>,
     /// What each server left for its copies.
@@ -62,6 +68,14 @@ struct Machine<'p> {
     compensations: Vec<ending::Compensation<'p>>,
     result: Option<Vec<Value>>,
     trace: Trace,
+}
+
+/// What a process began as.
+#[derive(Clone, Copy)]
+enum Launched {
+    NotYet,
+    Routine(RoutineId),
+    Outsider(ProtocolId, Party),
 }
 
 /// The time, a draw that orders timers of the same time, and a number that makes the key unique.
@@ -109,6 +123,8 @@ impl<'p> Machine<'p> {
             processes: Vec::new(),
             launched: Vec::new(),
             live: 0,
+            outsiders: 0,
+            played: HashSet::new(),
             origins: HashMap::new(),
             servers: HashMap::new(),
             heirs: HashMap::new(),
@@ -129,8 +145,16 @@ impl<'p> Machine<'p> {
 
     /// Runs until something goes wrong or nothing more can happen.
     fn run_to_end(&mut self) -> Outcome<()> {
-        let root = self.place(1, Span::default())?.start;
-        self.launch(root, 0, self.simulation.root, self.simulation.arguments.clone());
+        match &self.simulation.start {
+            Start::Entry(routine, arguments) => {
+                let root = self.place(1, Span::default())?.start;
+                self.launch(root, 0, *routine, arguments.clone());
+            }
+            Start::Request(id) => {
+                let (channel, session) = (&self.program.channels[*id], self.new_session());
+                self.serve_request(session, &channel.name, channel.protocol, &[], channel.span)?;
+            }
+        }
         while self.live > 0 {
             if let Some(address) = self.schedule.next() {
                 self.turn(address)?;
@@ -149,7 +173,13 @@ impl<'p> Machine<'p> {
     fn turn(&mut self, address: usize) -> Outcome<()> {
         let mut process = self.processes[address].take().expect("only a live process is ready");
         for _ in 0..self.schedule.turn_length() {
-            let wait = self.step(&mut process).map_err(|problem| Box::new(Problem { process: address, ..*problem }))?;
+            let wait = match self.step(&mut process) {
+                Ok(wait) => wait,
+                Err(problem) => {
+                    self.processes[address] = Some(process);
+                    return Err(Box::new(Problem { process: address, ..*problem }));
+                }
+            };
             if wait.is_some() {
                 process.waiting = wait;
                 break;
@@ -161,7 +191,7 @@ impl<'p> Machine<'p> {
             }
         }
         if process.waiting.is_none() {
-            self.schedule.ready(address);
+            self.schedule.ready(address, process.is_late());
         }
         self.processes[address] = Some(process);
         Ok(())
@@ -172,7 +202,7 @@ impl<'p> Machine<'p> {
         if let Some(wait) = self.flush(process)? {
             return Ok(Some(wait));
         }
-        let Some(node) = process.stack.last().map(Activation::node) else { return Ok(None) };
+        let Some(node) = process.stack.last().map(Activation::node) else { return self.step_outside(process) };
         let Some(operands) = self.operands(process, node)? else { return Ok(Some(Wait::Time)) };
         match self.perform(process, node, &operands)? {
             Flow::Wait(wait) => {
@@ -224,16 +254,16 @@ impl<'p> Machine<'p> {
         }
         let first = self.processes.len();
         self.processes.resize_with(first + count, || None);
-        self.launched.resize(first + count, None);
+        self.launched.resize(first + count, Launched::NotYet);
         Ok(first..first + count)
     }
 
     fn launch(&mut self, address: usize, instance: usize, routine: RoutineId, arguments: Vec<Value>) {
         let activation = Activation::new(&self.projection.routines[routine], arguments);
         self.processes[address] = Some(Box::new(Process::new(address, instance, activation)));
-        self.launched[address] = Some(routine);
+        self.launched[address] = Launched::Routine(routine);
         self.live += 1;
-        self.schedule.ready(address);
+        self.schedule.ready(address, false);
     }
 
     /// Lets a process try its action again, if it waits for this.
@@ -241,7 +271,7 @@ impl<'p> Machine<'p> {
         if let Some(process) = &mut self.processes[address]
             && process.waiting.take_if(|wait| *wait == reason).is_some()
         {
-            self.schedule.ready(address);
+            self.schedule.ready(address, process.is_late());
         }
     }
 

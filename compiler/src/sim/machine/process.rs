@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use super::TimerId;
 use super::inputs::Claim;
 use super::messages::{Message, QueueId};
+use super::outside::Outsider;
 use crate::model::{ChannelId, InputId, VarId};
 use crate::projection::endpoint::{Node, NodeId, Routine};
 use crate::sim::data::{Outcome, Value, Variables};
@@ -31,6 +32,10 @@ pub(super) struct Process<'p> {
     /// The fields whose claims wait for the next `correlate`, each with its statement.
     pub unclaimed: Vec<(&'p str, crate::source::Span)>,
     pub claims: Vec<Claim<'p>>,
+    /// How often it has waited for an input.
+    pub inputs: u64,
+    /// An outsider has this in place of a stack.
+    pub outsider: Option<Outsider>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,10 +66,18 @@ pub(super) struct Activation<'p> {
 
 impl<'p> Process<'p> {
     pub fn new(address: usize, instance: usize, first: Activation<'p>) -> Self {
+        Process { stack: vec![first], ..Process::empty(address, instance) }
+    }
+
+    pub fn outside(address: usize, outsider: Outsider) -> Self {
+        Process { outsider: Some(outsider), ..Process::empty(address, 0) }
+    }
+
+    fn empty(address: usize, instance: usize) -> Self {
         Process {
             address,
             instance,
-            stack: vec![first],
+            stack: Vec::new(),
             waiting: None,
             operands: None,
             asleep: false,
@@ -76,11 +89,17 @@ impl<'p> Process<'p> {
             fields: BTreeMap::new(),
             unclaimed: Vec::new(),
             claims: Vec::new(),
+            inputs: 0,
+            outsider: None,
         }
     }
 
     pub fn has_ended(&self) -> bool {
-        self.stack.is_empty()
+        self.stack.is_empty() && self.outsider.is_none()
+    }
+
+    pub fn is_late(&self) -> bool {
+        self.outsider.as_ref().is_some_and(|outsider| outsider.late)
     }
 
     pub fn top(&mut self) -> &mut Activation<'p> {

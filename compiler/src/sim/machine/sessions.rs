@@ -1,12 +1,13 @@
 //! Starting sessions, meeting at channels, and moving lines from one process to another.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::messages::{Body, QueueId};
 use super::process::{Meeting, Process, Wait};
 use super::{Flow, Machine};
 use crate::model::protocol::Party;
-use crate::model::{ChannelId, VarId};
+use crate::model::{ChannelId, ProtocolId, VarId};
 use crate::sim::data::{Line, Outcome, Value};
 use crate::sim::{EventKind, Problem, ProblemKind};
 use crate::source::Span;
@@ -75,37 +76,46 @@ impl<'p> Machine<'p> {
         }
     }
 
-    /// Starts an instance of each `accept` on the channel. Together they must serve every party that is asked for.
     pub(super) fn request(
         &mut self,
         process: &mut Process<'p>,
         span: Span,
         channel: &Value,
+        protocol: ProtocolId,
         lines: &[(Party, Party, VarId)],
     ) -> Outcome<()> {
-        let named = |id: ChannelId| *channel == Value::string(&self.program.channels[id].name);
-        let accepts: Vec<_> = self.projection.accepts.iter().filter(|accept| named(accept.channel)).collect();
-        let served = |party: Party| accepts.iter().flat_map(|accept| &accept.lines).any(|(own, _)| *own == party);
-        if !lines.iter().all(|(_, theirs, _)| served(*theirs)) {
-            let detail = format!(
-                "this session is requested at `{}` from outsiders, which the simulator cannot play: no `accept` of this \
-                 program serves their parties. Use `chorgen run`, with the other side running",
-                channel.text()
-            );
-            return Err(Problem::new(ProblemKind::Outside, span, detail));
-        }
         let session = self.new_session();
         for &(own, other, variable) in lines {
             process.assign(variable, Value::Line(Line { session, own, other }));
         }
-        for accept in accepts {
-            let child = self.place(1, span)?.start;
-            let lines = accept.lines.iter().map(|&(own, other)| Value::Line(Line { session, own, other })).collect();
-            self.instances += 1;
-            self.launch(child, self.instances, accept.routine, lines);
+        let pairs: Vec<_> = lines.iter().map(|&(own, other, _)| (own, other)).collect();
+        for child in self.serve_request(session, &channel.text(), protocol, &pairs, span)? {
             self.note(process.address, span, || EventKind::Started { child });
         }
         Ok(())
+    }
+
+    /// Starts an instance of each `accept` on the channel, and outsiders for the parties that are still missing. `lines` pairs
+    /// the requester's parties with the others. Returns the addresses of those that it starts.
+    pub(super) fn serve_request(
+        &mut self,
+        session: usize,
+        channel: &str,
+        protocol: ProtocolId,
+        lines: &[(Party, Party)],
+        span: Span,
+    ) -> Outcome<Range<usize>> {
+        let (first, mut lines, program) = (self.processes.len(), lines.to_vec(), self.program);
+        for accept in self.projection.accepts.iter().filter(|accept| program.channels[accept.channel].name == channel) {
+            let child = self.place(1, span)?.start;
+            let arguments = accept.lines.iter().map(|&(own, other)| Value::Line(Line { session, own, other })).collect();
+            self.instances += 1;
+            self.launch(child, self.instances, accept.routine, arguments);
+            lines.extend(&accept.lines);
+        }
+        let (taken, wanted) = lines.into_iter().unzip();
+        self.play(session, protocol, wanted, &taken, span)?;
+        Ok(first..self.processes.len())
     }
 
     pub(super) fn expose(&mut self, process: &mut Process<'p>, span: Span, port: &Value, other: Party, lines: &[(Party, VarId)]) {

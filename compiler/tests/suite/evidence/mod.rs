@@ -1,8 +1,10 @@
 //! Evidence that projection is right: the reference interpreter, the simulator and generated services agree on random
 //! programs and on their mutants. `docs/evidence.md` has the method.
 
+mod free;
 mod mutants;
 mod random;
+mod reader;
 mod reference;
 mod services;
 mod shrink;

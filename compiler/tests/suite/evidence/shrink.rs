@@ -20,22 +20,32 @@ pub fn assert_none(faults: Vec<(Generated, Fault)>, schedules: u64) {
     assert!(report.is_empty(), "{report}");
 }
 
-/// Removes statements and items for as long as the kind of fault stays. A rejected program is left whole, since a
-/// smaller one might deserve it.
-fn shrink(mut program: Generated, mut fault: Fault, schedules: u64) -> (Generated, Fault) {
-    let mut shrunk = !matches!(fault, Fault::Rejected(..));
+/// A rejected program is left whole, since a smaller one might deserve it.
+fn shrink(program: Generated, mut fault: Fault, schedules: u64) -> (Generated, Fault) {
+    if let Fault::Rejected(..) = fault {
+        return (program, fault);
+    }
+    let items = smallest(program.items.clone(), |items| {
+        let smaller = Generated { items: items.to_owned(), ..program.clone() };
+        let found = agrees(&smaller.source(), &smaller.entry, &smaller.input, schedules).err();
+        found.filter(|found| found.name() == fault.name()).map(|found| fault = found).is_some()
+    });
+    (Generated { items, ..program }, fault)
+}
+
+/// Removes statements and items for as long as the text stays faulty.
+pub fn smallest(mut text: String, mut is_faulty: impl FnMut(&str) -> bool) -> String {
+    let mut shrunk = true;
     while std::mem::take(&mut shrunk) {
-        for first in (0..program.items.lines().count()).rev() {
-            let Some(items) = without(&program.items, first) else { continue };
-            let smaller = Generated { items, ..program.clone() };
-            if let Err(found) = agrees(&smaller.source(), &smaller.entry, &smaller.input, schedules)
-                && found.name() == fault.name()
-            {
-                (program, fault, shrunk) = (smaller, found, true);
+        let mut first = 0;
+        while first < text.lines().count() {
+            match without(&text, first).filter(|smaller| is_faulty(smaller)) {
+                Some(smaller) => (text, shrunk) = (smaller, true),
+                None => first += 1,
             }
         }
     }
-    (program, fault)
+    text
 }
 
 /// Without the statement or item that begins on this line.

@@ -5,6 +5,7 @@
 
 mod choices;
 mod data;
+pub mod free;
 mod lists;
 mod loops;
 mod messages;
