@@ -91,8 +91,11 @@ impl<'p> Machine<'p> {
     fn moves(&self, outsider: &Outsider) -> Vec<Move<'p>> {
         let (graph, mut moves) = (&self.program.graph, Vec::new());
         for head in graph.heads(&outsider.states, Some(outsider.party)) {
-            if let State::Step { from, to, edges } = &graph.states[head] {
-                moves.extend(edges.iter().map(|edge| Move { from: *from, to: *to, edge }));
+            let steps = if let State::Choice { steps, .. } = &graph.states[head] { steps.as_slice() } else { &[head] };
+            for step in steps {
+                if let State::Step { from, to, edges } = &graph.states[*step] {
+                    moves.extend(edges.iter().map(|edge| Move { from: *from, to: *to, edge }));
+                }
             }
         }
         moves.sort_by_key(|next| (&next.edge.name, next.to));
@@ -106,6 +109,7 @@ impl<'p> Machine<'p> {
         let body = match &edge.payload {
             Payload::Label => Body::Label(&edge.name),
             Payload::Value(ty) => Body::Value(self.make_up(ty, &edge.name, outsider.sent, edge.span)?, ty),
+            Payload::LabelWith(ty) => Body::LabelWith(&edge.name, self.make_up(ty, &edge.name, outsider.sent, edge.span)?, ty),
             Payload::Party(protocol, party) => {
                 let (session, start) = (self.new_session(), self.program.protocols[*protocol].start);
                 let others = self.program.graph.partners(&[start], *party);
@@ -126,6 +130,7 @@ impl<'p> Machine<'p> {
         let fits = |edge: &&Edge| match (&message.body, &edge.payload) {
             (Body::Label(label), Payload::Label) => *label == edge.name,
             (Body::Value(_, sent), Payload::Value(ty)) => *sent == ty,
+            (Body::LabelWith(label, _, sent), Payload::LabelWith(ty)) => *label == edge.name && *sent == ty,
             (Body::Invitation(_), Payload::Party(..)) => true,
             _ => false,
         };

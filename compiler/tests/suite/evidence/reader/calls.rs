@@ -115,6 +115,7 @@ impl<'a> Reader<'a> {
 fn addresses(argument: &Argument, scope: &Scope) -> Outcome<Rc<[Address]>> {
     Ok(match argument {
         Argument::Source(source) => scope.all(&source.name.text)?,
+        Argument::List(_, names) => names.iter().map(|name| scope.all(&name.text)).collect::<Outcome<Vec<_>>>()?.concat().into(),
         Argument::Head(_, list) => addresses(list, scope)?.iter().copied().take(1).collect(),
         Argument::Tail(_, list) => addresses(list, scope)?.iter().copied().skip(1).collect(),
     })

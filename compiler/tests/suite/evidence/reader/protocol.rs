@@ -69,6 +69,9 @@ impl<'a> Reader<'a> {
                 StepKind::Choice { from, to, branches } => {
                     branches.iter().for_each(|(label, inner)| add(from, to, label, (true, false), &inner.steps));
                 }
+                StepKind::Labels { from, branches, .. } => {
+                    branches.iter().for_each(|it| add(from, &it.to, &it.label, (true, it.ty.is_some()), &it.steps.steps));
+                }
                 StepKind::Include { protocol, parties } => {
                     rest.extend(self.protocol(protocol, parties.iter().map(place)));
                     waiting.push(rest);

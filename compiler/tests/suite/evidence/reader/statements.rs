@@ -47,7 +47,8 @@ impl<'a> Reader<'a> {
             S::Send { from, to, deadline, .. } if scope.all(&from.name.text).is_err() => {
                 self.input(&from.name, &to[0], deadline.as_ref(), scope)
             }
-            S::Send { from, to, session, deadline } => self.send(from, to, session.as_ref(), deadline.as_ref(), scope),
+            S::Send { from, to, session, deadline } => self.send(from, None, to, session.as_ref(), deadline.as_ref(), scope),
+            S::SelectWith { from, to, label, session } => self.send(from, Some(&label.text), to, session.as_ref(), None, scope),
             S::Hole(name) => match scope.fillings.get(name.text.as_str()).cloned() {
                 Some(filling) => require(matches!(self.block(filling.0, &filling.1)?, Flow::Next), "a jump out of a filling")
                     .map(|()| Flow::Next),
@@ -74,8 +75,11 @@ impl<'a> Reader<'a> {
             S::Branch { from, to, session, arms } => {
                 let (from, to) = (self.process(from, scope)?, self.process(to, scope)?);
                 let message = self.pass(from, to, session.as_ref(), None, scope)?;
-                let arm = arms.iter().find(|arm| message.label == Some(&arm.name.text));
-                self.block(&demand(arm, "a label is not offered")?.block, scope)
+                let arm = demand(arms.iter().find(|arm| message.label == Some(&arm.name.text)), "a label is not offered")?;
+                if let Some(variable) = &arm.variable {
+                    self.assign(scope.call, to, variable, demand(message.value, "a message has no value")?);
+                }
+                self.block(&arm.block, scope)
             }
             S::While { condition, body } => {
                 self.repeat(body, scope.clone(), |reader, scope| reader.located(condition, scope)?.bool())
@@ -158,6 +162,7 @@ impl<'a> Reader<'a> {
     fn send(
         &mut self,
         from: &'a Source,
+        label: Option<&'a str>,
         targets: &'a [Target],
         session: Option<&Name>,
         deadline: Option<&'a Deadline>,
@@ -165,7 +170,7 @@ impl<'a> Reader<'a> {
     ) -> Outcome<Flow> {
         let sender = self.process(&from.name, scope)?;
         let value = from.value.as_ref().map(|value| self.evaluate(value, sender, scope)).transpose()?;
-        let message = value.map(|value| Message { value: Some(value), ..Message::default() });
+        let message = value.map(|value| Message { label, value: Some(value) });
         for target in targets {
             let receiver = self.process(&target.name, scope)?;
             let came = self.pass(sender, receiver, session, message.clone(), scope)?;

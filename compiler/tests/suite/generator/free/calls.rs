@@ -126,6 +126,14 @@ impl Writer {
         for name in &names {
             call.process(name, if scope.is_extern(name) { Kind::Extern } else { Kind::Single }, name, role);
         }
+        let mut named = scope.actors();
+        named.retain(|actor| (!names.contains(actor) || self.slip()) && self.chance(70));
+        if self.has(Topic::Lists) && sessions.is_empty() && !named.is_empty() && self.chance(40) {
+            self.constructs.insert("list of named processes");
+            self.shuffle(&mut named);
+            let list = format!("[{}]", named.join(", "));
+            call.process(&self.name("ns"), Kind::List, if self.chance(20) { format!("tail({list})") } else { list }, role);
+        }
         for list in scope.lists() {
             if scope.member_of(&list).is_some() || !(sessions.is_empty() && self.chance(80) || self.slip()) {
                 continue;

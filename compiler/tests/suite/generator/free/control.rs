@@ -16,6 +16,16 @@ pub struct Audience {
     direct: Vec<String>,
     /// Whether the branches are to look alike. Then they may use sessions that do not carry the choice.
     alike: bool,
+    /// Whether each branch's label carries a value.
+    carries: [bool; 3],
+    /// Whether each branch begins with another receiver.
+    rotates: bool,
+}
+
+impl Audience {
+    fn order(&self, told: &[usize], branch: usize) -> Vec<usize> {
+        told.iter().cycle().skip(if self.rotates { branch } else { 0 }).take(told.len()).copied().collect()
+    }
 }
 
 impl Writer {
@@ -32,23 +42,31 @@ impl Writer {
         let mut direct = scope.actors();
         direct.retain(|other| tells && scope.owner(other) != scope.owner(decider) && !self.slip());
         direct.retain(|other| sessions.iter().all(|(position, ..)| scope.sessions[*position].party(other).is_none()));
-        Audience { decider: decider.to_owned(), sessions, direct, alike: percent == 0 }
+        let (carries, rotates) = (LABELS.map(|_| self.chance(25)), self.chance(40));
+        Audience { decider: decider.to_owned(), sessions, direct, alike: percent == 0, carries, rotates }
     }
 
-    fn announce(&mut self, audience: &Audience, label: &str, scope: &Scope) {
-        let decider = &audience.decider;
+    fn announce(&mut self, audience: &Audience, branch: usize, scope: &Scope) {
         for (position, _, told) in &audience.sessions {
             let session = &scope.sessions[*position];
-            for party in told {
-                self.write(
-                    "selection in a session",
-                    format!("{decider} -> {}[{label}] in {};", session.holders[*party], session.name),
-                );
+            for party in audience.order(told, branch) {
+                self.constructs.insert("selection in a session");
+                self.select(audience, branch, &[session.holders[party].clone()], &format!(" in {}", session.name), scope);
             }
         }
         if !audience.direct.is_empty() {
-            self.write("selection", format!("{decider} -> {}[{label}]{};", audience.direct.join(", "), self.direct()));
+            self.select(audience, branch, &audience.direct, self.direct(), scope);
         }
+    }
+
+    fn select(&mut self, audience: &Audience, branch: usize, to: &[String], through: &str, scope: &Scope) {
+        let (decider, label) = (&audience.decider, LABELS[branch]);
+        if !audience.carries[branch] {
+            return self.write("selection", format!("{decider} -> {}[{label}]{through};", to.join(", ")));
+        }
+        let targets: Vec<_> = to.iter().map(|to| if scope.is_extern(to) { to.clone() } else { format!("{to}.x") }).collect();
+        self.write("label with a value", format!("{decider}.h -> {}[{label}]{through};", targets.join(", ")));
+        to.iter().filter(|to| !scope.is_extern(to)).for_each(|to| self.line(format!("{to}.h = mix(h, x);")));
     }
 
     /// Writes a branch after each of `heads`. `end` has the last word in each.
@@ -62,7 +80,7 @@ impl Writer {
         let (seed, mut branches) = (self.shape.u64(..), Vec::new());
         for (position, head) in heads.iter().enumerate() {
             self.line(head);
-            let mut inner = self.branch(audience, LABELS[position], scope);
+            let mut inner = self.branch(audience, position, scope);
             if audience.alike {
                 self.shape = Rng::with_seed(seed);
                 self.statements(1, &mut inner);
@@ -75,8 +93,8 @@ impl Writer {
         self.join(audience, branches, scope);
     }
 
-    fn branch(&mut self, audience: &Audience, label: &str, scope: &Scope) -> Scope {
-        self.announce(audience, label, scope);
+    fn branch(&mut self, audience: &Audience, branch: usize, scope: &Scope) -> Scope {
+        self.announce(audience, branch, scope);
         let mut inner = scope.nested();
         for (position, session) in inner.sessions.iter_mut().enumerate() {
             session.is_open &= audience.alike || audience.sessions.iter().any(|(told, ..)| *told == position) || self.slip();
@@ -91,12 +109,14 @@ impl Writer {
             let mut all = branches.iter().map(|branch| branch.sessions[position].steps.clone());
             if let Some((_, chooser, told)) = audience.sessions.iter().find(|(told, ..)| *told == position) {
                 let decider = session.party(&audience.decider).expect("it has told the others");
-                let (first, others) = if decider == *chooser { (told[0], &told[1..]) } else { (decider, &told[..]) };
-                let branch = |(label, steps): (&str, Vec<Step>)| {
-                    let labels = others.iter().map(|other| Step::Label(decider, *other, label.into()));
-                    (first, label.to_owned(), labels.chain(steps).collect())
+                let branch = |(branch, steps): (usize, Vec<Step>)| {
+                    let mut others = audience.order(told, branch);
+                    let first = if decider == *chooser { others.remove(0) } else { decider };
+                    let label = format!("{}{}", LABELS[branch], if audience.carries[branch] { "(Int)" } else { "" });
+                    let labels = others.iter().map(|other| Step::Label(decider, *other, label.clone()));
+                    (first, label.clone(), labels.chain(steps).collect())
                 };
-                session.steps.push(Step::Choice(*chooser, LABELS.into_iter().zip(all).map(branch).collect()));
+                session.steps.push(Step::Choice(*chooser, all.enumerate().map(branch).collect()));
             } else {
                 let first = all.next().unwrap_or_default();
                 session.steps.extend(all.map(Step::Aside));
@@ -144,7 +164,11 @@ impl Writer {
         *chooser = from;
         told.retain(|party| *party != from);
         self.write("branch", format!("branch {} -> {} in {} {{", session.holders[from], session.holders[to], session.name));
-        self.fork(&audience, &["one => {".into(), "}\ntwo => {".into()], scope, Self::maybe_jump);
+        let head = |branch: usize| match audience.carries[branch] {
+            true => format!("{}(x) => {{\n{}.h = mix(h, x);", LABELS[branch], audience.decider),
+            false => format!("{} => {{", LABELS[branch]),
+        };
+        self.fork(&audience, &[head(0), format!("}}\n{}", head(1))], scope, Self::maybe_jump);
         self.line("}");
         Some(())
     }
@@ -191,10 +215,10 @@ impl Writer {
                 1 => self.write("while", format!("while {decider}.({counter} < {rounds}) {{\n{count}")),
                 _ => self.write("for", format!("for {decider}.{counter} in [1, 2] {{")),
             }
-            let mut round = Scope { in_loop: true, depth: body.depth, ..self.branch(&audience, LABELS[0], &body) };
+            let mut round = Scope { in_loop: true, depth: body.depth, ..self.branch(&audience, 0, &body) };
             self.block(&mut round, scope);
             self.line("}");
-            let mut after = self.branch(&audience, LABELS[1], &body);
+            let mut after = self.branch(&audience, 1, &body);
             after.sessions.iter_mut().for_each(|session| session.steps.push(Step::Break));
             self.join(&audience, vec![round, after], &mut body);
         }
