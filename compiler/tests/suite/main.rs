@@ -18,6 +18,7 @@ mod lossy;
 mod lsp;
 mod manual;
 mod open_systems;
+mod outside;
 mod project;
 mod run;
 mod samples;

@@ -238,13 +238,6 @@ fn an_input_never_arrives_but_claims_still_clash() {
     assert!(once(&format!("{shop} {clash}")).contains("already claimed"));
 }
 
-#[test]
-fn a_session_with_outsiders_is_a_clear_error() {
-    let call = ("order", r#"{"product": "tv", "address": "here"}"#);
-    let outcome = distinct(runs_of(&case("cases/partial/buyer.chor"), call, Options::default(), 1, |_| {})).remove(0);
-    assert!(outcome.contains("requested at `electronics` from outsiders"), "{outcome}");
-}
-
 fn actions(projection: &mut Projection) -> impl Iterator<Item = &mut Action> {
     projection.routines.iter_mut().flat_map(|routine| &mut routine.nodes).map(|node| &mut node.action)
 }

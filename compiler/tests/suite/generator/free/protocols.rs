@@ -82,7 +82,8 @@ impl Writer {
                 let exits = Exits { end: self.named(parties, rest, exits), ..exits.clone() };
                 let only = Some(branches[0].0).filter(|first| branches.iter().all(|(to, ..)| to == first));
                 self.constructs.extend(only.is_none().then_some("choice among receivers"));
-                let mut text = format!("choice {}{} {{\n", PARTIES[*from], only.map_or(String::new(), |to| format!(" -> {}", PARTIES[to])));
+                let mut text =
+                    format!("choice {}{} {{\n", PARTIES[*from], only.map_or(String::new(), |to| format!(" -> {}", PARTIES[to])));
                 for (to, label, steps) in branches {
                     let label = if only.is_some() { label.clone() } else { format!("{}[{label}]", PARTIES[*to]) };
                     text += &format!("{label} => {{\n{}}}\n", self.steps(parties, steps, &exits));
