@@ -4,6 +4,7 @@
 //! on the path that it takes.
 
 mod calls;
+mod endpoints;
 mod expr;
 mod frames;
 mod protocol;
@@ -56,7 +57,7 @@ fn require(holds: bool, rule: &'static str) -> Outcome<()> {
     demand(holds.then_some(()), rule)
 }
 
-/// Reads the entry, or the `accept` of the channel, called `name`. One that takes more than `fuel` statements goes on.
+/// Reads the entry, the endpoints, or the `accept` of the channel, called `name`. One that takes more than `fuel` statements goes on.
 pub fn meaning(source: &str, name: &str, script: Script, fuel: u64) -> Result<Meaning, Broken> {
     let (file, _) = chorgen::syntax::parse(FileId::default(), source);
     let (mut meaning, mut waiting, mut spent) = (Meaning::default(), vec![Vec::new()], 0);
@@ -160,6 +161,12 @@ impl<'a> Reader<'a> {
             self.start(&accept.session, &accept.protocol, &accept.members, &mut scope)?;
             self.block(&accept.block, &scope)?;
             return self.leave(&scope, &Scope::default()).map(|()| "null".into());
+        }
+        let own =
+            |item: &'a Item| if let ItemKind::Endpoint(it) = &item.kind { (it.name.text == name).then_some(it) } else { None };
+        let endpoints: Vec<_> = self.items.iter().filter_map(own).collect();
+        if !endpoints.is_empty() {
+            return self.endpoints(&endpoints);
         }
         let entry = self.find(|item| if let ItemKind::Entry(it) = item { (it.name.text == name).then_some(it) } else { None });
         let entry = demand(entry, "an unknown entry")?;

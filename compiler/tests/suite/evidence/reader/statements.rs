@@ -42,7 +42,7 @@ impl<'a> Reader<'a> {
         self.block(block.ok_or(Stop::Fails)?, scope)
     }
 
-    fn control(&mut self, statement: &'a S, scope: &mut Scope<'a>) -> Outcome<Flow> {
+    pub(super) fn control(&mut self, statement: &'a S, scope: &mut Scope<'a>) -> Outcome<Flow> {
         match statement {
             S::Send { from, to, deadline, .. } if scope.all(&from.name.text).is_err() => {
                 self.input(&from.name, &to[0], deadline.as_ref(), scope)

@@ -5,6 +5,7 @@
 
 mod calls;
 mod control;
+mod endpoints;
 mod frames;
 mod protocols;
 mod scope;
@@ -24,6 +25,9 @@ fn mix(a: Int, b: Int) -> Int { (a * 31 + b) % 1000003 }
 
 /// A longer program takes longer, and one slip spoils all of it.
 const LINES: std::ops::Range<usize> = 20..80;
+
+/// One in so many programs is written as endpoints.
+const ENDPOINTS: u64 = 20;
 
 /// The name of the entry, or of the served channel.
 pub const ENTRY: &str = "run";
@@ -100,14 +104,14 @@ pub fn generate(seed: u64) -> Free {
         topics.insert(all[shape.u32(..all.len() as u32) as usize]);
     }
     loop {
-        let program = write(shape.fork(), topics.clone());
+        let program = write(shape.fork(), topics.clone(), seed % ENDPOINTS == ENDPOINTS - 1);
         if LINES.contains(&program.source.lines().count()) {
             return program;
         }
     }
 }
 
-fn write(mut shape: Rng, topics: BTreeSet<Topic>) -> Free {
+fn write(mut shape: Rng, topics: BTreeSet<Topic>, as_endpoints: bool) -> Free {
     let mut writer = Writer {
         detail: shape.fork(),
         slips: [0, 3, 8][shape.u32(..3) as usize],
@@ -122,7 +126,11 @@ fn write(mut shape: Rng, topics: BTreeSet<Topic>) -> Free {
         channels: Vec::new(),
         constructs: BTreeSet::new(),
     };
-    writer.root();
+    if as_endpoints {
+        writer.endpoints()
+    } else {
+        writer.root()
+    }
     writer.items.append(&mut writer.lines);
     Free { source: format!("{PRELUDE}{}", indented(&writer.items.join("\n"))), constructs: writer.constructs }
 }

@@ -118,7 +118,7 @@ impl Writer {
         (name, messages)
     }
 
-    fn pair(&mut self, parties: usize) -> (usize, usize) {
+    pub(super) fn pair(&mut self, parties: usize) -> (usize, usize) {
         let from = self.below(parties);
         (from, (from + 1 + self.below(parties - 1)) % parties)
     }
