@@ -83,7 +83,9 @@ fn examine(source: &str, project: &Project, compilation: &Compilation, emits: bo
                 continue;
             }
             // Either side may have been taken for endless too soon.
-            let (expected, run) = (read(100 * STEPS)?, simulate(100 * STEPS, seed));
+            let is_early = run.result.as_ref().map_or_else(|problem| problem.kind == ProblemKind::Limit, |_| expected.can_go_on);
+            let effort = if is_early { 100 * STEPS } else { STEPS };
+            let (expected, run) = (read(effort)?, simulate(effort, seed));
             if !allows(&expected, &run) {
                 return Err(match &run.result {
                     Ok(result) => {
@@ -155,12 +157,6 @@ fn whatever_is_accepted_does_what_its_text_says() {
     assert!(report.is_empty(), "{report}");
     if all.end - all.start >= PROGRAMS {
         assert!(accepted * 4 >= all.end - all.start, "too few are accepted");
-    }
-}
-
-#[test]
-fn dump() {
-    for seed in seeds(0) {
-        std::fs::write(format!("/tmp/evidence_programs/{seed}.chor"), generate(seed).source).unwrap();
+        assert!(constructs.len() >= 52, "too few constructs are accepted: {constructs:?}");
     }
 }

@@ -223,6 +223,7 @@ impl<'a> Reader<'a> {
 
     /// Lets an outsider take one step, if it can.
     fn play(&mut self, seat: usize) -> Outcome<bool> {
+        self.spend()?;
         let Seat { rests, party, sent, .. } = &self.seats[seat];
         let (mut moves, _) = self.moves(demand(rests.as_ref(), "an outsider has no protocol")?, *party);
         moves.dedup_by_key(|next| (next.name, next.to));
