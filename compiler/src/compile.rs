@@ -2,16 +2,18 @@
 
 use std::collections::HashSet;
 
+use petgraph::Direction;
+
 use crate::check::{self, Checked, Health};
 use crate::diagnostic::Diagnostic;
 use crate::extract;
 use crate::flow::connections::{self, Connections};
 use crate::flow::delivery::{self, Delivery};
 use crate::flow::{Plan, linearity};
-use crate::model::{BodyId, Index, Program};
+use crate::model::{BodyId, BodyKind, Index, Program};
 use crate::projection::endpoint::Projection;
 use crate::projection::{self, Request};
-use crate::source::FileId;
+use crate::source::{FileId, Span};
 use crate::syntax::ast;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -38,7 +40,45 @@ pub struct Compilation {
 /// every stage, and none that follows from another.
 pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
     let (packages, unfused) = extract::fuse(packages);
-    let Checked { mut program, index, mut diagnostics, health } = check::check(&packages);
+    let (shared, apart) = stages(&packages, unfused, options, &HashSet::new());
+    if apart.is_empty() {
+        return shared;
+    }
+    // The selections that can be written into the text are those that serve every caller.
+    let (mut own, _) = stages(&packages, Vec::new(), options, &apart);
+    let Some((projection, written)) = own.projection.as_mut().zip(shared.projection.as_ref()) else { return shared };
+    projection.selections.clone_from(&written.selections);
+    Compilation { diagnostics: shared.diagnostics, ..own }
+}
+
+/// The entries and `accept`s whose code depends on who else calls one of their procedures. A procedure can count only on the
+/// connections that all its callers provide, and those decide how it passes on labels and addresses. No other entry may change
+/// an entry's fingerprint, so these are compiled again, with procedures of their own.
+fn entangled(compilation: &Compilation, plan: &Plan, differing: HashSet<BodyId>) -> HashSet<BodyId> {
+    let Compilation { program, connections, projection: Some(projection), .. } = compilation else { return HashSet::new() };
+    let told: HashSet<Span> = projection.selections.iter().map(|selection| selection.statement).collect();
+    let uses_connections = |body: &BodyId| {
+        let mut found = !connections.summaries[body].adds.is_empty();
+        program.bodies[*body].block.each_statement(&mut |statement| found |= told.contains(&statement.span));
+        found
+    };
+    let affected = plan.around(differing.clone(), Direction::Outgoing).into_iter().filter(uses_connections);
+    let affected = plan.around(affected, Direction::Incoming);
+    let mut roots = plan.around(affected.intersection(&differing).copied(), Direction::Incoming);
+    roots.retain(|body| plan.roots.contains(body));
+    let is_shared = roots.len() > 1;
+    roots.retain(|root| is_shared && program.bodies[*root].kind != BodyKind::Procedure);
+    roots
+}
+
+/// Also returns the roots that are [`entangled`].
+fn stages(
+    packages: &[ast::Package],
+    unfused: Vec<Diagnostic>,
+    options: Options,
+    apart: &HashSet<BodyId>,
+) -> (Compilation, HashSet<BodyId>) {
+    let Checked { mut program, index, mut diagnostics, health } = check::check_apart(packages, apart);
     diagnostics.extend(unfused);
     let own: HashSet<FileId> = packages.iter().take(1).flat_map(|package| &package.files).map(|file| file.id).collect();
     let mut plan = Plan::of(&program, |body| own.contains(&program.bodies[body].span.file));
@@ -52,7 +92,7 @@ pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
     let unconnected: HashSet<BodyId> = strangers.iter().map(|(body, _)| *body).collect();
     diagnostics.extend(strangers.into_iter().map(|(_, error)| error));
     plan.without(|body| health[body.0] != Health::Sound || unconnected.contains(&body));
-    connections.spread(&program, &plan);
+    let differing = connections.spread_and_compare(&program, &plan);
 
     let mut variables = std::mem::take(&mut program.variables);
     // A dependency's text is not this project's to change, so it gets its selections either way.
@@ -75,5 +115,7 @@ pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
         seen.insert((diagnostic.span, diagnostic.code, detail))
     });
     diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
-    Compilation { program, index, connections, deliveries, projection, diagnostics }
+    let compilation = Compilation { program, index, connections, deliveries, projection, diagnostics };
+    let entangled = entangled(&compilation, &plan, differing);
+    (compilation, entangled)
 }

@@ -58,6 +58,11 @@ pub(super) struct Checker<'a> {
 }
 
 pub fn check(packages: &[ast::Package]) -> Checked {
+    check_apart(packages, &HashSet::new())
+}
+
+/// Each of the entries and `accept`s that stand `apart` gets instances of its own of the procedures that it calls.
+pub(crate) fn check_apart(packages: &[ast::Package], apart: &HashSet<BodyId>) -> Checked {
     let mut checker = Checker::new(packages);
     let entries = checker.data.items.entries.clone();
     let signature =
@@ -66,8 +71,10 @@ pub fn check(packages: &[ast::Package]) -> Checked {
     let accepts = checker.data.items.accepts.clone();
     checker.roots = entries.len() + accepts.len();
 
-    let mut bodies: Vec<(Body, Health)> = entries.iter().map(|entry| Walker::entry(&mut checker, entry)).collect();
-    bodies.extend(accepts.iter().map(|(item, accept)| Walker::accept(&mut checker, item, accept)));
+    let mut owners = (0..).map(|root| apart.get(&BodyId(root)).copied());
+    let mut bodies: Vec<(Body, Health)> =
+        entries.iter().zip(&mut owners).map(|(entry, owner)| Walker::entry(&mut checker, entry, owner)).collect();
+    bodies.extend(accepts.iter().zip(owners).map(|((item, accept), owner)| Walker::accept(&mut checker, item, accept, owner)));
     (0..checker.signatures.len()).for_each(|procedure| checker.as_written(procedure));
     bodies.extend(checker.procedures());
 

@@ -3,12 +3,14 @@
 use std::hash::{Hash, Hasher};
 
 use super::data::Generics;
-use crate::model::{RoleId, Type};
+use crate::model::{BodyId, RoleId, Type};
 use crate::source::Span;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Instance {
     pub procedure: usize,
+    /// The entry or `accept` that has this instance to itself.
+    pub owner: Option<BodyId>,
     pub types: Vec<Type>,
     /// For each process parameter.
     pub roles: Vec<Option<RoleId>>,

@@ -14,4 +14,5 @@ mod protocol_warnings;
 mod protocols;
 mod signature;
 
+pub(crate) use driver::check_apart;
 pub use driver::{Checked, Health, check};

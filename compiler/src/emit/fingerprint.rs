@@ -13,7 +13,7 @@ use super::outline::{Outline, Outliner};
 use super::plan::Callable;
 use super::shape;
 use crate::model::{Program, RoleId};
-use crate::projection::endpoint::{Projection, RoutineId, RoutineKind};
+use crate::projection::endpoint::{Action, Node, Projection, RoutineId, RoutineKind};
 use crate::source::{Span, stable_hash};
 
 /// An entry or an `accept`.
@@ -114,7 +114,13 @@ impl<'a> Fingerprints<'a> {
             // Another process's Rust may have changed to suit a new root, and nothing else would show it.
             let own = others().any(|other| other.calls_rust).then(|| seal(&root));
             let (role, others) = (&names[projection.routines[routine].role.0], others().map(seal).collect::<BTreeSet<_>>());
-            let fingerprint = stable_hash(&format!("{name} {served} at {role}: {own:?} {others:?}"));
+            // A replica refuses a start from a role that it does not expect one of.
+            let launches = root.routines.iter().map(|&id| &projection.routines[id]).flat_map(|launcher| {
+                let launched = |node: &Node| if let Action::Launch { routine, .. } = node.action { Some(routine) } else { None };
+                launcher.nodes.iter().filter_map(launched).map(|routine| (&names[launcher.role.0], ids[&routine]))
+            });
+            let launches: BTreeSet<_> = launches.collect();
+            let fingerprint = stable_hash(&format!("{name} {served} at {role}: {own:?} {others:?} {launches:?}"));
             Root { name, fingerprint, roles: root.routines.iter().map(|&id| projection.routines[id].role).collect() }
         });
         Fingerprints { roots: roots.collect(), ids }

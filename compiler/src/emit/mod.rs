@@ -2,6 +2,7 @@
 
 mod code;
 mod description;
+#[doc(hidden)]
 pub mod fingerprint;
 mod flow;
 mod functions;

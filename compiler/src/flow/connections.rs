@@ -1,7 +1,7 @@
 //! Connection typing, after "Procedural Choreographies": a direct message needs two processes that know each other.
 //! What each procedure needs and adds is inferred from the callees up; what it can count on, from the callers down.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::walk::{Analysis, walk};
@@ -92,6 +92,12 @@ pub fn infer(program: &Program, plan: &Plan) -> (Connections, Vec<(BodyId, Diagn
 impl Connections {
     /// Works out `available` and `before`, for a plan without connection errors.
     pub fn spread(&mut self, program: &Program, plan: &Plan) {
+        self.spread_and_compare(program, plan);
+    }
+
+    /// Also returns the procedures to which two calls provide different connections.
+    pub(crate) fn spread_and_compare(&mut self, program: &Program, plan: &Plan) -> HashSet<BodyId> {
+        let mut differing = HashSet::new();
         self.available = plan.roots.iter().map(|root| (*root, Known::complete(&program.bodies[*root]))).collect();
         for group in plan.groups.iter().rev() {
             let mut waiting: Vec<BodyId> = group.iter().copied().filter(|id| self.available.contains_key(id)).collect();
@@ -101,6 +107,7 @@ impl Connections {
                 self.before.extend(typing.before);
                 for (callee, mut provided) in typing.calls {
                     let earlier = self.available.get(&callee).cloned();
+                    differing.extend(Some(callee).filter(|_| earlier.as_ref().is_some_and(|earlier| *earlier != provided)));
                     earlier.iter().for_each(|earlier| Typing::meet(&mut provided, earlier));
                     if earlier.as_ref() != Some(&provided) {
                         self.available.insert(callee, provided);
@@ -109,6 +116,7 @@ impl Connections {
                 }
             }
         }
+        differing
     }
 }
 

@@ -54,13 +54,15 @@ impl Marks {
     }
 }
 
-/// A body, whether there has been a start, and its marked parameters.
-type Context = (BodyId, bool, BTreeSet<Holder>);
+/// A body, its `reordered` session parameters, whether there has been a start, and its marked parameters.
+type Context = (BodyId, Vec<SessionId>, bool, BTreeSet<Holder>);
 
 struct Races<'r> {
     program: &'r Program,
     channel: ChannelId,
     body: BodyId,
+    /// The body's session parameters whose order a caller does not keep.
+    reordered: Vec<SessionId>,
     /// The marks at each context's end. A recursive call reads the last round's, at first none.
     ends: HashMap<Context, Marks>,
     /// A call that never ends holds up only the processes that stay in it. The others leave it on the way, with what holds
@@ -88,13 +90,23 @@ pub fn check(program: &Program, plan: &Plan) -> Vec<Diagnostic> {
     let roots: HashSet<BodyId> = plan.roots.iter().copied().collect();
     let mut errors = Vec::new();
     for (channel, body) in contested.into_iter().filter(|(_, body)| roots.contains(body)) {
-        let (ends, in_endless_loops, endless, visited) = Default::default();
-        let mut races =
-            Races { program, channel, body, ends, in_endless_loops, endless, visited, changed: true, errors: Vec::new() };
+        let (reordered, ends, in_endless_loops, endless, visited) = Default::default();
+        let mut races = Races {
+            program,
+            channel,
+            body,
+            reordered,
+            ends,
+            in_endless_loops,
+            endless,
+            visited,
+            changed: true,
+            errors: Vec::new(),
+        };
         while std::mem::take(&mut races.changed) {
             races.visited.clear();
             races.errors.clear();
-            races.run(body, Marks::default());
+            races.run(body, Vec::new(), Marks::default());
             if !races.changed {
                 let endless = races.visited.iter().filter(|context| !races.ends.contains_key(context));
                 races.changed = endless.filter(|context| races.endless.insert((*context).clone())).count() > 0;
@@ -106,21 +118,29 @@ pub fn check(program: &Program, plan: &Plan) -> Vec<Diagnostic> {
 }
 
 impl Races<'_> {
-    fn run(&mut self, body: BodyId, marks: Marks) -> Option<Marks> {
-        let context = (body, marks.start.is_some(), marks.marked.clone());
+    fn run(&mut self, body: BodyId, reordered: Vec<SessionId>, marks: Marks) -> Option<Marks> {
+        let context = (body, reordered.clone(), marks.start.is_some(), marks.marked.clone());
         if !self.visited.insert(context.clone()) {
             return self.ends.get(&context).cloned().or(self.endless.contains(&context).then_some(marks));
         }
-        let caller = (std::mem::replace(&mut self.body, body), self.in_endless_loops.take());
+        let caller = (
+            std::mem::replace(&mut self.body, body),
+            std::mem::replace(&mut self.reordered, reordered),
+            self.in_endless_loops.take(),
+        );
         let returned = walk(self, &self.program.bodies[body].block.statements, marks);
         let earlier = self.ends.get(&context);
         let end = [returned, self.in_endless_loops.take(), earlier.cloned()].into_iter().flatten().reduce(met);
-        (self.body, self.in_endless_loops) = caller;
+        (self.body, self.reordered, self.in_endless_loops) = caller;
         if end.as_ref() != earlier {
             self.changed = true;
             self.ends.extend(end.clone().map(|end| (context, end)));
         }
         end
+    }
+
+    fn is_reordered(&self, session: SessionId) -> bool {
+        self.program.sessions[session].reordered || self.reordered.contains(&session)
     }
 
     fn holder(&self, process: ProcessId, session: SessionId) -> Holder {
@@ -131,8 +151,7 @@ impl Races<'_> {
         match *route {
             Route::Direct => marks.pass(own(from), own(to)),
             // What the outsider sends next need not follow this message.
-            Route::Session { session, .. }
-                if self.program.sessions[session].reordered && self.holder(to, session).1.is_some() => {}
+            Route::Session { session, .. } if self.is_reordered(session) && self.holder(to, session).1.is_some() => {}
             Route::Session { session, .. } => marks.pass(self.holder(from, session), self.holder(to, session)),
         }
     }
@@ -190,7 +209,8 @@ impl Races<'_> {
             .collect();
         let mut marked: BTreeSet<Holder> = passed().filter(|(_, outer)| is_marked(*outer)).map(|(inner, _)| own(inner)).collect();
         marked.extend(outsiders.iter().filter(|(_, outer)| marks.marked.contains(outer)).map(|(inner, _)| *inner));
-        let end = self.run(call.body, Marks { start: marks.start, marked, restarted: false });
+        let reordered = sessions().filter(|(_, ours)| self.is_reordered(**ours)).map(|(theirs, _)| *theirs).collect();
+        let end = self.run(call.body, reordered, Marks { start: marks.start, marked, restarted: false });
         let is_list = |process: ProcessId| matches!(body.processes[process].kind, ProcessKind::List | ProcessKind::Named { .. });
         let skippable = passed().any(|(_, outer)| is_list(outer));
         let Some(end) = end else { return skippable.then_some(marks) };

@@ -47,6 +47,16 @@ impl Plan {
         self.calls.neighbors_directed(body, Direction::Incoming)
     }
 
+    /// `bodies`, and all that they call or all that call them.
+    pub(crate) fn around(&self, bodies: impl IntoIterator<Item = BodyId>, direction: Direction) -> HashSet<BodyId> {
+        let mut waiting: Vec<BodyId> = bodies.into_iter().collect();
+        let mut found: HashSet<BodyId> = waiting.iter().copied().collect();
+        while let Some(body) = waiting.pop() {
+            waiting.extend(self.calls.neighbors_directed(body, direction).filter(|next| found.insert(*next)));
+        }
+        found
+    }
+
     /// Leaves out the bodies for which `faulty` holds, and all that call them.
     pub fn without(&mut self, faulty: impl Fn(BodyId) -> bool) {
         let mut dropped = HashSet::new();

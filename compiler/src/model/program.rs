@@ -110,5 +110,6 @@ pub struct Session {
     pub protocol_span: Span,
     pub protocol: ProtocolId,
     /// Whether the text sends to an outsider before it has received what that sends first.
+    #[doc(hidden)]
     pub reordered: bool,
 }

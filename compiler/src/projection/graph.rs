@@ -6,9 +6,10 @@ use std::rc::Rc;
 
 use super::endpoint::Action;
 use super::forward::Forwarder;
+use super::variables::Variables;
 use crate::flow::StatementId;
 use crate::flow::connections::{Known, Pair};
-use crate::model::{ProcessId, VarId};
+use crate::model::{Body, Handle, ProcessId, Type, VarId};
 use crate::source::Span;
 
 /// The first node is where the body begins.
@@ -143,6 +144,15 @@ impl Graph {
     pub fn note_action(&mut self, owner: ProcessId, order: usize) {
         let until = self.lasts_until(self.lives[owner.0].scope.start, order);
         self.lives[owner.0].last = self.lives[owner.0].last.max(until);
+    }
+
+    /// A path that fails may leave out steps of a session that the caller goes on with. So whoever has a part in one stays
+    /// there. This gives each such process with the last place at which that happens.
+    pub fn halted(&self, body: &Body, variables: &Variables) -> Vec<(ProcessId, usize)> {
+        let last = self.nodes.iter().filter(|node| matches!(node.kind, Kind::Halt)).map(|node| node.order).max();
+        let lines =
+            body.parameters.iter().filter(|parameter| variables.all[parameter.variable.0].ty == Type::Handle(Handle::Line));
+        lines.filter_map(|line| Some((line.at, last?))).collect()
     }
 
     /// Puts actions on the way from `node` to its successor at `slot`.

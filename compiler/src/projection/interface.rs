@@ -42,7 +42,8 @@ impl Interface {
     ) -> Vec<Interface> {
         let body = &program.bodies[id];
         let mentioned: HashSet<VarId> = graph.actions().flat_map(|(_, _, action)| action.mentioned()).collect();
-        let acting: HashSet<ProcessId> = graph.actions().map(|(_, who, _)| body.owner(who)).collect();
+        let mut acting: HashSet<ProcessId> = graph.actions().map(|(_, who, _)| body.owner(who)).collect();
+        acting.extend(graph.halted(body, variables).into_iter().map(|(process, _)| process));
         let interface = |process: ProcessId| {
             let uses = |purpose| variables.find(id, process, purpose).is_some_and(|variable| mentioned.contains(&variable));
             let least = Interface::least(connections, id, process);

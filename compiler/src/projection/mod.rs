@@ -17,6 +17,7 @@ mod routines;
 mod selections;
 mod services;
 pub mod split;
+mod stranded;
 pub mod structure;
 mod tidy;
 mod unfold;
@@ -117,6 +118,9 @@ pub fn project(request: Request, variables: &mut Vec<Variable>) -> (Option<Proje
     projector.check_services(bodies.into_iter());
     let mut projection = (complete && projector.errors.is_empty()).then(|| projector.routines());
     projection.iter_mut().for_each(|projection| projection.selections = projector.selections.iter().cloned().collect());
+    if let (Some(projection), true) = (&projection, projector.errors.is_empty()) {
+        projector.errors = stranded::errors(projection, &projector.variables.all);
+    }
     *variables = projector.variables.all;
     (projection.filter(|_| projector.errors.is_empty()), projector.errors.into_iter().map(|(_, error)| error).collect())
 }

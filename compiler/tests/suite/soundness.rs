@@ -1,6 +1,6 @@
 //! The rules that keep sessions from deadlock, each through calls, loops and outsiders. The cases have the plain forms.
 
-use crate::support::codes;
+use crate::support::{Folder, codes};
 
 /// The codes that `body` gets after `prelude`, without their lines.
 fn found(prelude: &str, body: &str) -> String {
@@ -30,6 +30,7 @@ const RELAYS: &str = "
     protocol Pick(A, X, B) { Ask(A, X); choice X -> B { yes(Int) => {} no => {} } }
     protocol Job(P, X) { P -> X: job(Relay@X); }
     channel relays: Relay; channel far: Far; channel apart: Apart; channel rounds: Rounds; channel picks: Pick; channel jobs: Job;
+    channel others: Relay;
     proc ask(a, extern x, k: Ask(a, x)) { a.1 -> x; }
     proc hear(extern x, b, k: Answer(x, b)) { x -> b._; }
     proc tell(p, q) { p.1 -> q._; }
@@ -63,6 +64,8 @@ fn own_parties_do_not_wait_for_each_other_through_an_outsider() {
             ),
             "outsider-deadlock outsider-deadlock",
         ),
+        (relay("x -> b.n; b.n -> a._ in direct within 1s else {} a.1 -> x;"), "early-receive"),
+        (relay("start j: Relay(b, extern y, a) via others; x -> b._; y -> a._; a.1 -> x; b.1 -> y;"), "outsider-deadlock"),
         (delegated.into(), "outsider-deadlock"),
     ];
     each(RELAYS, &cases.each_ref().map(|(body, wanted)| (body.as_str(), *wanted)));
@@ -130,6 +133,7 @@ fn marks_pass_only_where_one_start_must_follow_the_other() {
         (entry(pass, "a.1 -> x; x -> c._;"), ""),
         (entry(pass, "pass(a, x, c, k);"), ""),
         (entry(late, "a.1 -> x; x -> c._;"), "racing-starts"),
+        (entry(late, "pass(a, x, c, k);"), "racing-starts"),
     ];
     each(DESK, &cases.each_ref().map(|(body, wanted)| (body.as_str(), *wanted)));
 }
@@ -197,4 +201,19 @@ fn a_label_has_a_value_just_where_its_protocol_gives_it_one() {
         ("protocol Q(A, B) { choice A { B[x] => {} A[y] => {} } }".into(), "party-twice"),
     ];
     each(prelude, &cases.each_ref().map(|(body, wanted)| (body.as_str(), *wanted)));
+}
+
+/// Were `c` to return from the call that fails, `d` would take its text for the number that was left out.
+#[test]
+fn a_call_that_fails_keeps_those_who_owe_it_a_step() {
+    let fail = "a.sleep(1s); a.fail(\"out of stock\");";
+    for body in [fail.to_owned(), format!("if a.false {{ c.1 -> d._; }} else {{ {fail} }}")] {
+        let source = format!(
+            "role R {{}} protocol First(C, D) {{ C -> D: number(Int); }} protocol Both(C, D) {{ First(C, D); C -> D: text(String); }}
+            proc give_up(a, c, d, k: First(c, d)) {{ {body} }}
+            entry run(a: R, c: R, d: R) {{ start k: Both(c, d); give_up(a, c, d, k); c.\"too far\" -> d.text; d.print(text); }}"
+        );
+        let run = Folder::with(&[("main.chor", &source)]).chorgen(&["sim", "main.chor", "--call", "run", "--trace"]);
+        assert!(run.stderr.contains("out of stock") && !run.stderr.contains(": \"too far"), "{}", run.stderr);
+    }
 }

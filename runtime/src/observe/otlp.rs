@@ -83,7 +83,7 @@ impl Exporter {
         for batch in spans.chunks(BATCH) {
             let scopes = json!([{"scope": {"name": "chorgen"}, "spans": batch}]);
             let body = json!({"resourceSpans": [{"resource": self.resource, "scopeSpans": scopes}]}).to_string();
-            match self.client.send(1 << 20, |client| post_json(client, &self.url, body).timeout(TIMEOUT)).await {
+            match self.client.send_repeatable(1 << 20, |client| post_json(client, &self.url, body).timeout(TIMEOUT)).await {
                 Ok(reply) if reply.status.is_success() => {}
                 Ok(reply) => return Some(Err(format!("the collector answered {}", reply.describe()))),
                 Err(unanswered) => return Some(Err(format!("the collector did not answer: {}", unanswered.reason))),

@@ -291,7 +291,10 @@ fn value(edge: &Edge, message: &Message<'_>, directory: &Directory) -> Result<Op
         Payload::Label if message.value.is_none() => return Ok(None),
         Payload::Label => return Err(Invalid::new("value", format!("`{}` is a label, and has no value", edge.name)).into()),
         Payload::Value(check) => {
-            let exact = message.exact.map_or(["", ""], |exact| [EXACT, exact.get()]).map(str::as_bytes);
+            // A member of that name which says something else is as unknown as any other.
+            let bare = |text: &[u8]| text.iter().copied().filter(|byte| !b"[] \t\r\n".contains(byte)).collect::<Vec<u8>>();
+            let exact = message.exact.filter(|exact| bare(exact.get().as_bytes()) == bare(text));
+            let exact = exact.map_or(["", ""], |exact| [EXACT, exact.get()]).map(str::as_bytes);
             let text = [text, exact[0], exact[1]].concat();
             check(&text).map_err(|invalid| invalid.inside("value"))?;
             return Ok(Some(text.into()));

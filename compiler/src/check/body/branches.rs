@@ -68,6 +68,7 @@ impl<'a> Walker<'_, 'a> {
             self.report(error.help(format!("offer every label: add `{} => {{ … }}` to a `branch`", missing.name)));
         }
         let route = self.route(Some((position, parties)), &[], head);
+        self.hold_up_receiver(from.id(), to.id(), &route);
         let (mut labels, mut endings) = (Vec::new(), Vec::new());
         for arm in arms {
             let states: Vec<_> =

@@ -173,7 +173,7 @@ impl<'a> Walker<'_, 'a> {
             |(at, ty): &(usize, &ast::Type)| (site.processes[*at].first(), self.checker.data.resolve_type(ty, &site.generics));
         let results = signature.results.iter().map(result).collect();
         let sessions = site.sessions.iter().map(|(session, ..)| *session).collect();
-        self.calls.push((Instance { fillings: given.fillings, ..site.instance }, call.span));
+        self.calls.push((Instance { owner: self.owner, fillings: given.fillings, ..site.instance }, call.span));
         Some(Checked {
             call: Call { body: BodyId(self.calls.len() - 1), processes, arguments, sessions, results: Vec::new() },
             results,

@@ -11,7 +11,7 @@ use crate::check::driver::{Checker, Health};
 use crate::check::errors;
 use crate::check::instance::Instance;
 use crate::check::signature::{self, Signature};
-use crate::model::{Block, Body, BodyKind, ChannelId, FrameEnd, Parameter, ProcessId, StatementKind, Type, VarId};
+use crate::model::{Block, Body, BodyId, BodyKind, ChannelId, FrameEnd, Parameter, ProcessId, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast;
 
@@ -24,7 +24,7 @@ struct Beginning {
 }
 
 impl<'c, 'a> Walker<'c, 'a> {
-    fn new(checker: &'c mut Checker<'a>) -> (Self, Beginning) {
+    fn new(checker: &'c mut Checker<'a>, owner: Option<BodyId>) -> (Self, Beginning) {
         let program = &checker.data.program;
         let beginning = Beginning {
             variables: program.variables.len(),
@@ -48,6 +48,7 @@ impl<'c, 'a> Walker<'c, 'a> {
             addresses: Vec::new(),
             sharing: Vec::new(),
             procedure: None,
+            owner,
             session_parameters: Vec::new(),
             performed: Vec::new(),
             returns: 0,
@@ -56,8 +57,8 @@ impl<'c, 'a> Walker<'c, 'a> {
         (walker, beginning)
     }
 
-    pub fn entry(checker: &'c mut Checker<'a>, signature: &Signature<'a>) -> (Body, Health) {
-        let (mut walker, beginning) = Walker::new(checker);
+    pub fn entry(checker: &'c mut Checker<'a>, signature: &Signature<'a>, owner: Option<BodyId>) -> (Body, Health) {
+        let (mut walker, beginning) = Walker::new(checker, owner);
         let instance = Instance { roles: signature.processes.iter().map(|(_, _, role)| *role).collect(), ..Instance::default() };
         let parameters = walker.parameters(signature, &instance);
         for parameter in &parameters {
@@ -73,7 +74,7 @@ impl<'c, 'a> Walker<'c, 'a> {
 
     pub fn procedure(checker: &'c mut Checker<'a>, instance: &Instance) -> (Body, Health) {
         let signature = checker.signatures[instance.procedure].clone().expect("only a sound signature is instantiated");
-        let (mut walker, beginning) = Walker::new(checker);
+        let (mut walker, beginning) = Walker::new(checker, instance.owner);
         (walker.procedure, walker.names.procedure) = (Some(instance.procedure), Some(instance.procedure));
         let mut parameters = walker.parameters(&signature, instance);
         instance.fillings.iter().for_each(|filling| walker.open_filling(filling, &mut parameters));
@@ -81,8 +82,13 @@ impl<'c, 'a> Walker<'c, 'a> {
         walker.finish(beginning, (&source.name, signature.item), BodyKind::Procedure, parameters, &source.block)
     }
 
-    pub fn accept(checker: &'c mut Checker<'a>, item: &ast::Item, accept: &'a ast::Accept) -> (Body, Health) {
-        let (mut walker, beginning) = Walker::new(checker);
+    pub fn accept(
+        checker: &'c mut Checker<'a>,
+        item: &ast::Item,
+        accept: &'a ast::Accept,
+        owner: Option<BodyId>,
+    ) -> (Body, Health) {
+        let (mut walker, beginning) = Walker::new(checker, owner);
         let span = Span { end: accept.channel.span.end, ..item.span };
         let channel = walker.data().channel(&accept.channel);
         let started = channel
@@ -190,6 +196,10 @@ impl<'c, 'a> Walker<'c, 'a> {
             true => Health::Whole,
             false => Health::Sound,
         };
+        if health != Health::Sound {
+            let faulty = self.checker.duties.0.iter_mut().filter(|((procedure, _), _)| Some(*procedure) == self.procedure);
+            faulty.for_each(|(_, duty)| _ = duty.endings.insert(None));
+        }
         let Walker { processes, addresses, session_parameters: sessions, .. } = self;
         let (span, name, doc) = (name.span, name.text.clone(), item.doc.clone());
         (

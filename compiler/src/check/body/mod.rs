@@ -21,6 +21,7 @@ mod session;
 mod session_arguments;
 mod starts;
 mod state;
+mod waiting;
 
 use std::collections::HashMap;
 
@@ -33,7 +34,7 @@ use super::driver::Checker;
 use super::instance::Instance;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::protocol::{Party, Seen};
-use crate::model::{Block, Process, ProcessId, SessionId, Statement, StatementKind, Type, VarId};
+use crate::model::{Block, BodyId, Process, ProcessId, SessionId, Statement, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast::{self, StatementKind as Syntax};
 
@@ -61,6 +62,8 @@ pub(super) struct Walker<'c, 'a> {
     /// The procedure that is being checked, and the sessions that it takes.
     procedure: Option<usize>,
     session_parameters: Vec<SessionId>,
+    /// The root that has this body and its callees to itself.
+    owner: Option<BodyId>,
     /// The messages of sessions so far, in the order of the text.
     performed: Vec<(SessionId, Seen)>,
     /// How many `return`s there have been.
@@ -119,8 +122,12 @@ impl<'a> Walker<'_, 'a> {
             }
             self.index_sessions(Span { start: before.min(statement.span.end), ..statement.span });
             before = statement.span.end;
+            let was_doomed = self.state.doomed;
             if self.statement(statement).is_none() {
                 self.broken = true;
+            }
+            if self.state.doomed && !was_doomed {
+                self.check_nothing_early(statement.span);
             }
         }
         self.index_sessions(Span { start: before.min(block.span.end), ..block.span });

@@ -141,7 +141,7 @@ impl Run {
         text
     }
 
-    /// Inside a loop that never ends, a process that takes no part must be waiting for one that does. Otherwise the
+    /// Inside a loop that never ends, a process that takes no part must be waiting for one that does, for what another run brings. Otherwise the
     /// choreography would silently lose the rest of its endpoint.
     pub fn check_endless(&self) -> Result<(), Fault> {
         let nodes = &self.graph.nodes;
@@ -165,6 +165,9 @@ impl Run {
             let awaited =
                 |process: &usize| if let Status::Waits(other) = network.status(state, *process) { Some(other) } else { None };
             let excused = std::iter::successors(Some(process), awaited).take(state.at.len() + 1).any(|other| moves(&other));
+            let gets_past =
+                |(at, other): (usize, &State)| other.at[process] == state.at[process] && self.movers[at].contains(&process);
+            let excused = excused && self.states.iter().enumerate().any(gets_past);
             match (network.status(state, process), network.node(state, process)) {
                 (Status::Ready(_), Some(node)) => {
                     let message = format!("`{}` goes on by itself beside a loop that never ends", network.name(process));
@@ -174,9 +177,8 @@ impl Run {
                         error.label(self.graph.nodes[cycle[0]].statement.span, "this repeats for ever").help(help),
                     ));
                 }
-                (Status::Waits(_), _)
-                    if !excused
-                        && awaited(&process).is_none_or(|other| !matches!(network.status(state, other), Status::Ready(_))) =>
+                (Status::Waits(other), _)
+                    if !excused && (moves(&other) || !matches!(network.status(state, other), Status::Ready(_))) =>
                 {
                     return Err(self.explain(cycle[0], &idle));
                 }

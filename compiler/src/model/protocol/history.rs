@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::{Graph, Move, Party, State, StateId};
+use super::{Graph, Move, Party, Payload, State, StateId};
 
 /// Bounds the search for a path that explains the messages ahead. Beyond it, they count as explained.
 const MOST_STEPS: usize = 20_000;
@@ -19,7 +19,7 @@ pub(crate) struct Seen {
 /// How the messages that are ahead stand to the steps that they have overtaken.
 #[derive(Default)]
 pub(crate) struct Overtaking {
-    /// The position of an outsider's message, and an own party without whose message it does not come.
+    /// The position of a message from an outsider or of a delegation to one, and an own party that must send something first.
     pub awaits: BTreeSet<(usize, Party)>,
     /// Whether a message to an outsider has overtaken one from it.
     pub passes_outsider: bool,
@@ -91,13 +91,18 @@ impl Graph {
                 continue;
             }
             let (turn, next) = self.turn(&position, ahead, outsiders);
-            if let State::Step { from, to, .. } = self.states[position.state] {
+            if let State::Step { from, to, ref edges } = self.states[position.state] {
                 let mut awaited: Vec<Party> = waits.iter().filter(|(party, _)| *party == from).map(|(_, own)| *own).collect();
                 match (turn, outsiders.contains(&from)) {
                     (Turn::Pending, true) => _ = sending.insert(from),
                     (Turn::Pending, false) => awaited.push(from),
                     (Turn::Ahead(at), true) => awaits.extend(awaited.iter().map(|own| (at, *own))),
-                    (Turn::Ahead(_), false) => passes |= sending.contains(&to),
+                    (Turn::Ahead(at), false) => {
+                        passes |= sending.contains(&to);
+                        // An outsider plays a party only once it has come to the step that delegates it.
+                        let delegates = matches!(edges[0].payload, Payload::Party(..)) && outsiders.contains(&to);
+                        awaits.extend(waits.iter().filter(|(party, _)| delegates && *party == to).map(|(_, own)| (at, *own)));
+                    }
                     (Turn::Unseen, _) => {}
                 }
                 waits.extend(awaited.into_iter().map(|own| (to, own)));

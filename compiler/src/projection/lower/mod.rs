@@ -54,6 +54,9 @@ pub fn lower(projector: &mut Projector, id: BodyId) -> (Graph, Vec<Service>) {
     let mut graph = lower.graph;
     let actions: Vec<(ProcessId, usize)> = graph.actions().map(|(node, who, _)| (body.owner(who), node.order)).collect();
     actions.into_iter().for_each(|(owner, order)| graph.note_action(owner, order));
+    for (process, order) in graph.halted(body, &lower.projector.variables) {
+        graph.note_action(process, order);
+    }
     (graph, lower.services)
 }
 

@@ -38,9 +38,14 @@ const SOURCE: &str = "
     entry lossy(f: Front, b: Back) { frame one: b -> f (Int); frame two: b -> f (Int); try b.1 -> one; try b.2 -> two; }
     entry pay(f: Front, b: Back) { f.3 -> b.payer; f.4 -> b.payee; b.transfer(payer, payee); }
     entry twice(f: Front, n: Int) -> Int { return double(f, f.n); }
+    proc work(p, q, r) { p.1 -> q._; if p.true { r.1 -> q._; } }
+    entry worked(f: Front, b: Back, c: Back) { work(f, b, c); }
+    proc ask(p) { p spawns w: Front; }
+    entry asked(f: Front, b: Back) { ask(b); }
     entry filled(f: Front, n: Int) { f.m = double(f, f.n) with { h => { f spawns v: Back; v.print(1); } } }
 ";
-const ENTRIES: [&str; 10] = ["sign", "told", "subtract", "price", "data", "meet", "lossy", "pay", "twice", "filled"];
+const ENTRIES: [&str; 12] =
+    ["sign", "told", "subtract", "price", "data", "meet", "lossy", "pay", "twice", "filled", "worked", "asked"];
 
 /// The entries whose fingerprints change with these replacements.
 fn changed(edits: &[(&str, &str)]) -> Vec<&'static str> {
@@ -65,6 +70,7 @@ fn what_could_be_misread_changes_the_fingerprint() {
     assert_eq!(changed(&[("via market", "via fair")]), ["meet"]);
     assert_eq!(changed(&[("Deal(Buyer, Seller)", "Deal(Seller, Buyer)"), ("Deal(f, b)", "Deal(b, f)")]), ["meet"]);
     assert_eq!(changed(&[("one: b -> f (Int); frame two", "two: b -> f (Int); frame one")]), ["lossy"]);
+    assert_eq!(changed(&[("ask(b);", "ask(b); ask(f);")]), ["asked"]);
     assert_eq!(changed(&[("2 * n", "3 * n")]), ["twice", "filled"]);
 }
 
@@ -88,6 +94,8 @@ fn what_cannot_be_misread_keeps_the_fingerprint() {
         &[("n < 1) { f -> b[low]; b.1", "n >= 1) { f -> b[high];  b.2"), ("else { f -> b[high]; b.2", "else { f -> b[low]; b.1")],
         &[(first, "role Other {} entry added(o: Other, b: Back) { b.x = double(b, b.1); o.x = double(o, o.1); } struct Point")],
         &[(first, &format!("entry added{filled} struct Point"))],
+        &[(first, "entry relayed(f: Front, b: Back) { b spawns c: Back; work(f, b, c); } struct Point")],
+        &[(first, "proc unused(f: Front, b: Back) { b spawns c: Back; work(f, b, c); } struct Point")],
         &[(first, "enum First { A } fn first() {} const FIRST: Int = 1; channel early: Deal; struct Point")],
     ] {
         assert_eq!(changed(edits), [""; 0], "{edits:?}");

@@ -153,7 +153,8 @@ fn every_name_in_the_cases_can_be_renamed() {
         for declaration in declarations.iter().filter(|declaration| declaration.file.0 == 0) {
             let before = source[..declaration.start as usize].into();
             if let Err(refusal) = editor.ask_after("rename", "main.chor", before, json!({ "newName": "renamed" })) {
-                assert!(refusal.contains("order_id"), "{}: {refusal}", path.display());
+                let mut fields = compilation.program.inputs.iter().flat_map(|input| &input.fields);
+                assert!(fields.any(|(field, _)| refusal.starts_with(&format!("`{field}`"))), "{}: {refusal}", path.display());
             }
         }
     }

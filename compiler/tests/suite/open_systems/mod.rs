@@ -129,7 +129,7 @@ fn a_plain_client_chooses_among_receivers_with_a_label_that_carries_a_value() {
     let (mut left, mut right) = (Line::at(&parties["Left"]), Line::at(&parties["Right"]));
     assert_eq!(right.try_send("card", json!("ace")).0, 400);
     assert_eq!(right.try_send("card", Value::Null).0, 400);
-    right.send("card", json!(4));
+    assert_eq!(post(&right.url, json!({"seq": 0, "op": "card", "value": 4, "exact": 5})).0, 202);
     assert_eq!(left.try_send("card", json!(4)).1["allowed"], json!(["pass"]));
     left.send("pass", Value::Null);
     assert_eq!(right.receive("kept"), 40);
