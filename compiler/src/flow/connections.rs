@@ -68,17 +68,21 @@ pub struct Connections {
 /// Infers the summaries, and returns each error with its body.
 pub fn infer(program: &Program, plan: &Plan) -> (Connections, Vec<(BodyId, Diagnostic)>) {
     let (mut connections, mut errors) = (Connections::default(), BTreeMap::new());
+    let endless = super::endless::bodies(program, plan);
     for group in &plan.groups {
+        // What holds on every way out holds for free where there is none. But the processes that do not stay in an endless
+        // call go on, and would wait for such addresses. So its recursive calls and its loops add nothing.
+        let assumed = |id: BodyId| if endless.contains(&id) { Known::default() } else { Known::complete(&program.bodies[id]) };
         for &id in group {
-            connections
-                .summaries
-                .insert(id, Summary { needs: BTreeMap::new(), adds: Known::complete(&program.bodies[id]).pairs().collect() });
+            connections.summaries.insert(id, Summary { needs: BTreeMap::new(), adds: assumed(id).pairs().collect() });
         }
+        let recurs = plan.callers(group[0]).any(|caller| group.contains(&caller));
         plan.settle(group, |id| {
             let body = &program.bodies[id];
             let start = if body.kind == BodyKind::Entry { Known::complete(body) } else { Known::default() };
             let mut typing = Typing::new(program, body, &connections.summaries);
-            let returned = walk(&mut typing, &body.block.statements, start).unwrap_or_else(|| Known::complete(body));
+            let returned = walk(&mut typing, &body.block.statements, start).filter(|_| !(recurs && endless.contains(&id)));
+            let returned = returned.unwrap_or_else(|| assumed(id));
             let Typing { needs, errors: found, .. } = typing;
             errors.insert(id, found);
             let summary = Summary { needs, adds: returned.pairs().filter(|(_, second)| second.0 < body.listed).collect() };

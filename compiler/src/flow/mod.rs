@@ -2,6 +2,7 @@
 
 pub mod connections;
 pub mod delivery;
+mod endless;
 pub(crate) mod labels;
 pub mod linearity;
 mod plan;

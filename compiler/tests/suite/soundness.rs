@@ -217,3 +217,15 @@ fn a_call_that_fails_keeps_those_who_owe_it_a_step() {
         assert!(run.stderr.contains("out of stock") && !run.stderr.contains(": \"too far"), "{}", run.stderr);
     }
 }
+
+#[test]
+fn a_process_that_an_endless_call_does_not_need_goes_on() {
+    for body in ["loop { a.sleep(1s); }", "a.sleep(1s); spin(a, c, d);"] {
+        let source = format!(
+            "role R {{}} proc spin(a, c, d) {{ {body} }}
+            entry run(c: R) {{ c spawns a: R; a spawns d: R; spin(a, c, d); c.fail(\"it went on\"); }}"
+        );
+        let run = Folder::with(&[("main.chor", &source)]).chorgen(&["sim", "main.chor", "--call", "run", "--max-steps", "2000"]);
+        assert!(run.stderr.contains("it went on"), "{}", run.stderr);
+    }
+}

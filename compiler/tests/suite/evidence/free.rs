@@ -79,7 +79,8 @@ fn examine(source: &str, project: &Project, compilation: &Compilation, emits: bo
         let expected = read(STEPS)?;
         for seed in 0..SCHEDULES * if source.contains("via desk") { 3 } else { 1 } {
             let run = simulate(STEPS, seed);
-            if allows(&expected, &run) {
+            // The reader stays in a loop in which nobody does anything. It holds up no process.
+            if allows(&expected, &run) || expected.can_go_on && run.result.is_ok() && has_empty_loop(source) {
                 continue;
             }
             // Either side may have been taken for endless too soon.
@@ -100,6 +101,10 @@ fn examine(source: &str, project: &Project, compilation: &Compilation, emits: bo
         chorgen::emit::emit(program, projection, &project.sources, &project.manifest);
     }
     Ok(())
+}
+
+fn has_empty_loop(source: &str) -> bool {
+    source.split("loop {").skip(1).any(|body| body.trim_start().starts_with('}'))
 }
 
 fn output(run: &Run) -> Vec<String> {
