@@ -171,6 +171,15 @@ fn time_passes_only_when_nothing_can_run() {
 }
 
 #[test]
+fn an_endless_talk_between_outsiders_does_not_stop_the_clock() {
+    let source = "protocol Talk(X, Y) { X -> Y: word(Int); Talk(X, Y); }
+        protocol Meet(X, Y, Z) { Z -> X: go(Int); Talk(X, Y); }
+        channel hall: Meet;
+        entry run(a: A) -> Int { start k: Meet(extern x, extern y, a) via hall; a.1 -> x; a.sleep(2s); return a.7; }";
+    assert_eq!(outcomes_with(source, Options { max_steps: 100_000, ..Options::default() }, 8), ["7"]);
+}
+
+#[test]
 fn a_late_message_is_dropped_and_the_next_is_not() {
     let source = "entry run(a: A, b: B) -> (Int, Int) {
         b.sleep(2s);

@@ -17,6 +17,9 @@ use crate::source::Span;
 
 /// How many messages an outsider still sends once the project has ended. Outsiders may talk to each other for ever.
 const LAST_WORDS: u64 = 1000;
+/// After so many messages to other outsiders, an outsider takes a millisecond for each message. Else an endless talk would
+/// hold up the clock and the late outsiders.
+const QUICK_WORDS: u64 = 100;
 
 pub(super) struct Outsider {
     pub session: usize,
@@ -24,6 +27,7 @@ pub(super) struct Outsider {
     /// Where the protocol may be. There are several places after a choice of which the party has not heard.
     states: Vec<StateId>,
     sent: u64,
+    sent_outside: u64,
     last_words: u64,
     /// Whether it acts only when nothing else can.
     pub late: bool,
@@ -55,7 +59,7 @@ impl<'p> Machine<'p> {
             }
             parties.extend(self.program.graph.partners(&[start], party));
             let (address, late) = (self.place(1, span)?.start, self.schedule.random.bool());
-            let outsider = Outsider { session, party, states: vec![start], sent: 0, last_words: 0, late, span };
+            let outsider = Outsider { session, party, states: vec![start], sent: 0, sent_outside: 0, last_words: 0, late, span };
             self.processes[address] = Some(Box::new(Process::outside(address, outsider)));
             self.launched[address] = Launched::Outsider(protocol, party);
             (self.live, self.outsiders) = (self.live + 1, self.outsiders + 1);
@@ -77,10 +81,13 @@ impl<'p> Machine<'p> {
         };
         outsider.span = first.edge.span;
         let outcome = self.evaluator.count_steps(1, outsider.span).and_then(|()| {
-            if first.from == outsider.party {
-                self.speak(process, &mut outsider, &moves).map(|()| None)
-            } else {
+            if first.from != outsider.party {
                 self.listen(process.address, &mut outsider, &moves)
+            } else if outsider.sent_outside >= QUICK_WORDS && !self.has_waited(process, 1) {
+                Ok(Some(Wait::Time))
+            } else {
+                process.timer = None;
+                self.speak(process, &mut outsider, &moves).map(|()| None)
             }
         });
         process.outsider = Some(outsider);
@@ -120,6 +127,7 @@ impl<'p> Machine<'p> {
         process.post(&Value::Line(Line { session: outsider.session, own: outsider.party, other: to }), body, edge.span);
         outsider.states = chosen.iter().map(|next| next.edge.next).collect();
         outsider.sent += 1;
+        outsider.sent_outside += u64::from(self.played.contains(&(outsider.session, to)));
         outsider.last_words += u64::from(self.live == self.outsiders);
         Ok(())
     }

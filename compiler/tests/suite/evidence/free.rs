@@ -80,7 +80,7 @@ fn examine(source: &str, project: &Project, compilation: &Compilation, emits: bo
         for seed in 0..SCHEDULES * if source.contains("via desk") { 3 } else { 1 } {
             let run = simulate(STEPS, seed);
             // The reader stays in a loop in which nobody does anything. It holds up no process.
-            if allows(&expected, &run) || expected.can_go_on && run.result.is_ok() && has_empty_loop(source) {
+            if allows(&expected, &run) || expected.can_idle && run.result.is_ok() {
                 continue;
             }
             // Either side may have been taken for endless too soon.
@@ -101,10 +101,6 @@ fn examine(source: &str, project: &Project, compilation: &Compilation, emits: bo
         chorgen::emit::emit(program, projection, &project.sources, &project.manifest);
     }
     Ok(())
-}
-
-fn has_empty_loop(source: &str) -> bool {
-    source.split("loop {").skip(1).any(|body| body.trim_start().starts_with('}'))
 }
 
 fn output(run: &Run) -> Vec<String> {
@@ -129,6 +125,15 @@ fn shrunk(source: String, kind: &str, emits: bool) -> String {
     let source = smallest(source, |smaller| matches!(judge(smaller, emits), Verdict::Unsound(found, _) if found == kind));
     let Verdict::Unsound(_, text) = judge(&source, emits) else { unreachable!("a verdict is the same each time") };
     format!("// {kind}: {}\n{source}", text.replace('\n', "\n// "))
+}
+
+/// Each shows something that one program in many thousands does.
+#[test]
+fn rare_programs_do_what_their_text_says() {
+    for seed in [31_550, 44_560, 45_618, 67_998, 68_390, 84_064, 87_542] {
+        let verdict = deep(|| judge(&generate(seed).source, false));
+        assert!(matches!(verdict, Verdict::Sound), "seed {seed}");
+    }
 }
 
 #[test]

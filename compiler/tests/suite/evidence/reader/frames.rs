@@ -80,7 +80,8 @@ impl<'a> Reader<'a> {
         demand(only.or_else(|| scope.members.iter().rev().find_map(with)).or_else(named), "a frame is not held")
     }
 
-    /// The frames of a list that a call takes along: those with the members that it passes, or else the present member's.
+    /// The frames of a list that a call takes along: those with the members that it passes, or else the present member's,
+    /// or else that of a member which the caller has by name.
     pub(super) fn frames_for_call(&self, name: &str, passed: &[Address], caller: &Scope<'a>) -> Outcome<Rc<[usize]>> {
         let all = demand(caller.frames.get(name), "an unknown frame")?;
         let among = |processes: &[Address]| {
@@ -88,6 +89,7 @@ impl<'a> Reader<'a> {
             Some(all.iter().copied().filter(inside).collect::<Rc<[usize]>>()).filter(|found| !found.is_empty())
         };
         let present = || caller.members.iter().rev().find_map(|member| among(&[passed, &[*member]].concat()));
-        Ok(among(passed).or_else(present).unwrap_or(all.clone()))
+        let named = || among(&caller.singles.values().copied().collect::<Vec<_>>());
+        Ok(among(passed).or_else(present).or_else(named).unwrap_or(all.clone()))
     }
 }

@@ -31,6 +31,8 @@ pub struct Meaning {
     pub results: BTreeSet<(String, Vec<String>)>,
     pub can_fail: bool,
     pub can_go_on: bool,
+    /// Whether it can stay in a loop in which no process acts.
+    pub can_idle: bool,
     /// Whether it can do more than is listed, because timing matters or there are too many ways.
     pub is_open: bool,
 }
@@ -64,13 +66,16 @@ pub fn meaning(source: &str, name: &str, script: Script, fuel: u64) -> Result<Me
     for _ in 0..READINGS {
         let Some(choices) = waiting.pop_if(|_| spent < 4 * fuel) else { break };
         let mut reader = Reader { items: &file.items, script: Some(script), fuel, choices, waiting, ..Reader::default() };
-        match reader.run(name) {
+        match reader.run(name).and_then(|result| reader.finish_forwarding().map(|()| result)) {
             Ok(result) => {
                 reader.printed.sort();
                 meaning.results.insert((result, reader.printed));
             }
             Err(Stop::Fails) => meaning.can_fail = true,
-            Err(Stop::GoesOn) => meaning.can_go_on = true,
+            Err(Stop::GoesOn) => {
+                meaning.can_go_on = true;
+                meaning.can_idle |= reader.idle_for > fuel / 2;
+            }
             Err(Stop::Timing) => meaning.is_open = true,
             Err(Stop::Breaks(rule)) => return Err(Broken(rule, reader.offset)),
         }
@@ -89,6 +94,8 @@ struct Reader<'a> {
     items: &'a [Item],
     script: Option<Script>,
     fuel: u64,
+    /// The fuel spent since a process last acted.
+    idle_for: u64,
     offset: usize,
     /// The way to take at each fork, how many forks have been met, and how later readings must begin.
     choices: Vec<usize>,
@@ -105,6 +112,8 @@ struct Reader<'a> {
     seats: Vec<sessions::Seat<'a>>,
     /// The seats of each session.
     sessions: Vec<Vec<usize>>,
+    /// The seats that the project has delegated to outsiders.
+    forwarded: Vec<usize>,
     /// The variables of each handle's servers, until it is used up.
     handles: Vec<Option<Vec<Variables<'a>>>>,
     frames: Vec<frames::Frame<'a>>,
@@ -209,6 +218,7 @@ impl<'a> Reader<'a> {
 
     fn spend(&mut self) -> Outcome<()> {
         self.fuel = self.fuel.checked_sub(1).ok_or(Stop::GoesOn)?;
+        self.idle_for += 1;
         Ok(())
     }
 

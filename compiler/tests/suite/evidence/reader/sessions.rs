@@ -49,9 +49,13 @@ impl<'a> Reader<'a> {
                     return self.start(session, protocol, members, scope);
                 }
                 let session = session_named(session, scope)?;
-                require(self.seat(session, to).is_err(), "a process plays two parties")?;
+                if let Ok(old) = self.seat(session, to) {
+                    require(self.has_finished(old), "a process plays two parties")?;
+                    self.seats[old].holder = None;
+                }
                 let seat = self.seat(session, from)?;
                 (self.seats[seat].holder, self.seats[seat].sent) = (Some(to), 0);
+                self.forwarded.extend(self.is_outside(seat).then_some(seat));
             }
             S::Link { by, first, second, session } => {
                 let ends = [session_named(first, scope)?, session_named(second, scope)?];
@@ -131,11 +135,13 @@ impl<'a> Reader<'a> {
     }
 
     fn is_through(&self, session: usize) -> bool {
-        self.sessions[session].iter().filter(|seat| !self.is_outside(**seat)).all(|seat| {
-            let Seat { rests: Some(rests), party, .. } = &self.seats[*seat] else { return true };
-            let (moves, can_end) = self.moves(rests, *party);
-            can_end || moves.is_empty()
-        })
+        self.sessions[session].iter().all(|seat| self.is_outside(*seat) || self.has_finished(*seat))
+    }
+
+    fn has_finished(&self, seat: usize) -> bool {
+        let Seat { rests: Some(rests), party, .. } = &self.seats[seat] else { return true };
+        let (moves, can_end) = self.moves(rests, *party);
+        can_end || moves.is_empty()
     }
 
     fn is_outside(&self, seat: usize) -> bool {
@@ -180,8 +186,7 @@ impl<'a> Reader<'a> {
             if let Some(message) = self.take(receiver, self.party_of(sender, receiver))? {
                 return Ok(message);
             }
-            let outsiders: Vec<usize> = (0..self.seats.len()).filter(|seat| self.is_outside(*seat)).collect();
-            if !outsiders.into_iter().try_fold(false, |moved, seat| Ok(self.play(seat)? | moved))? {
+            if !self.play_all()? {
                 break;
             }
         }
@@ -221,11 +226,23 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
+    /// An instance lasts while it forwards for a party that it has delegated to an outsider.
+    pub(super) fn finish_forwarding(&mut self) -> Outcome<()> {
+        while self.forwarded.iter().any(|seat| !self.has_finished(*seat)) && self.play_all()? {}
+        Ok(())
+    }
+
+    fn play_all(&mut self) -> Outcome<bool> {
+        let outsiders: Vec<usize> = (0..self.seats.len()).filter(|seat| self.is_outside(*seat)).collect();
+        outsiders.into_iter().try_fold(false, |moved, seat| Ok(self.play(seat)? | moved))
+    }
+
     /// Lets an outsider take one step, if it can.
     fn play(&mut self, seat: usize) -> Outcome<bool> {
         self.spend()?;
         let Seat { rests, party, sent, .. } = &self.seats[seat];
-        let (mut moves, _) = self.moves(demand(rests.as_ref(), "an outsider has no protocol")?, *party);
+        // The reader infers no protocol, so it cannot play a party of such a session.
+        let (mut moves, _) = self.moves(rests.as_ref().ok_or(Stop::Timing)?, *party);
         moves.dedup_by_key(|next| (next.name, next.to));
         match moves.first() {
             None => Ok(false),

@@ -13,6 +13,9 @@ impl<'a> Reader<'a> {
         for statement in &block.statements {
             self.spend()?;
             self.offset = statement.span.range().start;
+            if !matches!(statement.kind, S::Loop(_) | S::ForProcesses { .. } | S::Hole(_) | S::Break | S::Continue) {
+                self.idle_for = 0;
+            }
             flow = self.control(&statement.kind, &mut scope)?;
             if !matches!(flow, Flow::Next) {
                 break;
