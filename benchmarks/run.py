@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures chorgen, and prints the tables of docs/performance.md. It needs Linux, cargo and wrk.
+"""Measures chorgen, and prints the tables of docs/reference/performance.md. It needs Linux, cargo and wrk.
 
 It builds the compiler, unless $CHORGEN names one.
 """

@@ -13,7 +13,7 @@ ROLES = ["storefront", "inventory", "payment"]
 
 def configuration(folder: Path, routes: list[tuple[int, int]]) -> str:
     """A server for each route, with the `location` that the manual gives."""
-    location = re.findall(r"```nginx\n(.*?)```", (REPOSITORY / "docs/deployment.md").read_text(), re.S)[0]
+    location = re.findall(r"```nginx\n(.*?)```", (REPOSITORY / "docs/guide/deployment.md").read_text(), re.S)[0]
     servers = [f"server {{ listen 127.0.0.1:{front}; {location.replace('7100', str(back))} }}" for front, back in routes]
     temporary = [f"{kind}_temp_path {folder}/{kind};" for kind in ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]]
     http = "\n".join([f"access_log {folder}/access.log;", *temporary, *servers])

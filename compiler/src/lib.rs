@@ -1,4 +1,4 @@
-//! The `chorgen` compiler. `docs/architecture.md` describes its stages.
+//! The `chorgen` compiler. `docs/internals/architecture.md` describes its stages.
 
 pub mod assist;
 pub mod check;

@@ -55,7 +55,7 @@ fn the_readme_shows_the_diagram_of_its_program() {
 #[test]
 #[cfg(unix)]
 fn the_tutorial_works_from_an_empty_folder() {
-    let (folder, (_, tutorial)) = (Folder::with(&[]), files_below("../docs/tutorial.md", "md").remove(0));
+    let (folder, (_, tutorial)) = (Folder::with(&[]), files_below("../docs/guide/tutorial.md", "md").remove(0));
     let installed = Path::new(env!("CARGO_BIN_EXE_chorgen")).parent().unwrap();
     let path = format!("{}:{}", installed.display(), std::env::var("PATH").unwrap());
     let (mut printed, mut compared) = (String::new(), 0);

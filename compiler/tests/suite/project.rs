@@ -241,7 +241,7 @@ fn the_schema_and_the_manual_have_the_keys_that_the_manifest_takes() {
     let schema: Value = serde_json::from_str(&Folder::with(&[]).chorgen(&["schema"]).stdout).unwrap();
     assert_eq!(schema["properties"]["roles"]["additionalProperties"]["properties"]["port"]["maximum"], 65535);
     for (name, table) in schema["properties"].as_object().unwrap() {
-        let page = if name == "limits" { "docs/operations.md" } else { "docs/manifest.md" };
+        let page = if name == "limits" { "docs/guide/operations.md" } else { "docs/reference/manifest.md" };
         let manual = std::fs::read_to_string(format!("{}/../{page}", env!("CARGO_MANIFEST_DIR"))).unwrap();
         for key in table["properties"].as_object().into_iter().flat_map(|keys| keys.keys()) {
             assert!(manual.contains(&format!("`{key}`")), "{page} lacks `{key}`");

@@ -1,4 +1,4 @@
-//! Values, and the evaluation of local code. It follows `docs/data.md`, as the generated services do.
+//! Values, and the evaluation of local code. It follows `docs/reference/data.md`, as the generated services do.
 
 mod arbitrary;
 mod builtins;

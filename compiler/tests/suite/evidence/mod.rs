@@ -1,6 +1,6 @@
 //! Evidence that projection is right: the reference interpreter, the simulator and generated services agree on random
 //! programs and on their mutants, and whatever is accepted of free programs does what its text says.
-//! `docs/evidence.md` has the method.
+//! `docs/internals/evidence.md` has the method.
 
 mod free;
 mod mutants;
