@@ -1,8 +1,8 @@
 //! What only generated code calls. It can change with any version of the compiler.
 
+pub use crate::engine::{Counters, Waiting};
 pub use crate::failure::{At, Cause, Failure, Fault, Run};
+pub use crate::host::{Config, LINK_PATH, LINK_PROTOCOL, Node, Observer, Role, Root, Running, Stream, Tls};
 pub use crate::inputs::Correlation;
-pub use crate::node::{Config, LINK_PATH, LINK_PROTOCOL, Node, Observer, Role, Root, Running, Stream, Tls};
 pub use crate::process::{Call, Ends, Label, Line, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic};
-pub use crate::state::{Counters, Waiting};
 pub use crate::wire::{Peer, Peers, PeersIter, SessionId, Trace, blob, decode_link};

@@ -5,16 +5,15 @@
 
 mod answer;
 mod client;
-mod context;
 #[doc(hidden)]
 pub mod description;
+mod engine;
 mod failure;
+mod host;
 mod inputs;
 #[doc(hidden)]
 pub mod internal;
 mod json;
-mod link;
-mod node;
 mod observe;
 mod outside;
 mod process;
@@ -22,16 +21,17 @@ mod request;
 mod server;
 mod service;
 mod settings;
-mod state;
 mod store;
+mod sync;
 mod tls;
+mod transport;
 pub mod value;
 mod wire;
 
-pub use context::{Context, Error, Result};
 /// The allocator that a new role's `main.rs` installs.
 pub use mimalloc::MiMalloc as Allocator;
 pub use outside::Channel;
+pub use process::{Context, Error, Result};
 pub use service::{Service, testing};
 #[doc(hidden)]
 pub use settings::Limits;

@@ -3,7 +3,7 @@
 use crate::client::{Client, post_json};
 use crate::description::Project;
 use crate::internal::Process;
-use crate::state::lock;
+use crate::sync::lock;
 use serde_json::{Value, json};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};

@@ -5,7 +5,7 @@ use super::session::{End, Phase, Session, Side, State, gone};
 use super::{Outside, SESSIONS};
 use crate::description::Protocol;
 use crate::internal::{At, Cause, Fault, Line, Process, Run};
-use crate::state::lock;
+use crate::sync::lock;
 use futures_util::future::{FutureExt, try_join_all};
 use std::sync::Arc;
 

@@ -23,7 +23,7 @@ use crate::client::Client;
 use crate::json::Invalid;
 use crate::request;
 use crate::settings::Limits;
-use crate::state::lock;
+use crate::sync::lock;
 use directory::Directory;
 use http::request::Parts;
 use http::{Method, StatusCode};

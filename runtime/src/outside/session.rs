@@ -8,7 +8,7 @@ use crate::description::{Edge, Party, Payload, Protocol};
 use crate::internal::{At, Failure, Line};
 use crate::json::{EXACT, Invalid, excerpt};
 use crate::settings::Limits;
-use crate::state::lock;
+use crate::sync::lock;
 use bytes::Bytes;
 use http::StatusCode;
 use std::collections::VecDeque;

@@ -8,7 +8,7 @@ use std::task::Poll;
 
 use super::Process;
 use crate::failure::{At, Fault, Run};
-use crate::state::lock;
+use crate::sync::lock;
 
 /// A call that has not begun.
 pub type Call<T> = Pin<Box<dyn Future<Output = Run<Step<T>>> + Send>>;

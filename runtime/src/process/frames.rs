@@ -15,9 +15,9 @@ use tokio::time::timeout;
 use super::Process;
 use super::launch::OPENING;
 use super::messages::{decode, encode};
+use crate::engine::State;
 use crate::failure::{At, Fault, Run};
-use crate::node::Node;
-use crate::state::State;
+use crate::host::Node;
 use crate::wire::{InstanceId, Payload, Peer, Peers, ProcessId};
 
 /// What a frame without a type carries.

@@ -8,9 +8,9 @@ use tokio::time::timeout;
 
 use super::messages::encode;
 use super::{Origin, Process};
+use crate::engine::{Choice, Vitals};
 use crate::failure::{At, Cause, Failure, Fault, Run};
-use crate::link::patience;
-use crate::state::{Choice, Vitals};
+use crate::transport::link::patience;
 use crate::wire::{Address, NodeId, Payload, Peer, Peers, ProcessId, Start, Trace};
 
 /// How long a frame, or a process that sends only frames, waits for a link that is opening.

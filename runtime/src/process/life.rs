@@ -7,9 +7,10 @@ use std::sync::atomic::Ordering;
 use std::task::{Context, Poll};
 
 use super::Process;
+use crate::engine::Compensation;
 use crate::failure::{Fault, Run};
-use crate::node::Node;
-use crate::state::{Compensation, lock};
+use crate::host::Node;
+use crate::sync::lock;
 use crate::wire::InstanceId;
 
 pub(crate) type Task = Pin<Box<dyn Future<Output = Run<()>> + Send>>;
@@ -98,6 +99,15 @@ impl Process {
     /// Registers a compensation. It is polled only if the instance fails.
     pub fn undo(&self, compensation: impl Future<Output = Run<()>> + Send + 'static) {
         self.register(Box::pin(compensation));
+    }
+
+    /// Registers a compensation: one of the role's routines, which runs only if the instance fails.
+    pub fn undo_with<A: serde::Serialize + ?Sized>(&self, routine: u64, arguments: &A, at: crate::failure::At) -> Run<()> {
+        let (arguments, process) = (super::messages::encode(arguments, at)?, self.clone());
+        let body =
+            self.0.node.0.bodies.get(&routine).cloned().ok_or_else(|| Fault::new(at, "the role has no such compensation"))?;
+        self.undo(async move { body(process, arguments).await });
+        Ok(())
     }
 
     fn register(&self, task: Task) {

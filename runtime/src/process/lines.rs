@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 
 use super::messages::{decode, encode};
 use super::{Port, Process};
+use crate::engine::{Handover, Route};
 use crate::failure::{At, Fault, Run};
-use crate::node::Node;
-use crate::state::{Handover, Route};
+use crate::host::Node;
 use crate::wire::{Address, Lane, Payload, Peer, QueueId, SessionId, blob};
 
 /// One end of the connection between two parties of a session. Copies share their state.

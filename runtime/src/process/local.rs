@@ -6,7 +6,7 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use super::Process;
 use crate::failure::{At, Fault, Run};
-use crate::state::lock;
+use crate::sync::lock;
 
 /// A process that never waits lets others run after this long.
 const SLICE: Duration = Duration::from_millis(1);

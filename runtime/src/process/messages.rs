@@ -9,8 +9,9 @@ use serde::de::DeserializeOwned;
 
 use super::lines::Outside;
 use super::{Line, Process};
+use crate::engine::Route;
 use crate::failure::{At, Fault, Run};
-use crate::state::{Route, lock};
+use crate::sync::lock;
 use crate::wire::{Address, Lane, Malformed, Payload, Peer, Peers, QueueId};
 
 /// Where messages go to or come from: a [`Peer`] or a [`Line`].

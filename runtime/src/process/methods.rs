@@ -10,9 +10,9 @@ use tokio::task::JoinHandle;
 use tracing::Instrument;
 
 use super::Process;
-use crate::context::{Context, Result};
+use super::context::{Context, Result};
 use crate::failure::{At, Fault, Run};
-use crate::state::lock;
+use crate::sync::lock;
 
 const LEAST_WORKERS: usize = 8;
 

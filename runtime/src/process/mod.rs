@@ -3,6 +3,7 @@
 //! All that a process observes (messages, methods' results, time, randomness and new ids) comes through these methods.
 
 mod calls;
+mod context;
 mod frames;
 mod launch;
 mod life;
@@ -10,6 +11,7 @@ mod lines;
 mod local;
 mod messages;
 mod methods;
+mod parts;
 mod servers;
 
 use std::any::Any;
@@ -20,11 +22,13 @@ use std::time::{Duration, Instant};
 use http::HeaderMap;
 use tokio::sync::oneshot;
 
+use crate::engine::Vitals;
 use crate::failure::{At, Failure};
-use crate::node::Node;
-use crate::state::{Vitals, lock};
+use crate::host::Node;
+use crate::sync::lock;
 use crate::wire::{Address, InstanceId, Lane, Payload, Peer, ProcessId, QueueId, Start, Trace, mix};
 pub use calls::{Call, Step};
+pub use context::{Context, Error, Result};
 pub use frames::{Ends, Label, ReceiveEnd, SendEnd};
 pub use launch::Traffic;
 pub(crate) use life::{Task, compensate};
@@ -32,6 +36,7 @@ pub use lines::Line;
 pub use messages::Port;
 pub(crate) use messages::decode;
 pub(crate) use methods::nudge_workers;
+pub(crate) use parts::{OwnParts, Parts};
 pub use servers::Server;
 
 /// What a process knows of its instance.
@@ -75,6 +80,7 @@ struct Rare {
     /// The latest selection that came with a value, and whether that is an outsider's JSON.
     offered: Option<Box<(Payload, bool)>>,
     hooks: Vec<Hook>,
+    parts: OwnParts,
     locals: Vec<Box<dyn Any + Send>>,
 }
 
@@ -141,6 +147,41 @@ impl Process {
     /// Calls `hook` when the process ends or is stopped, before the root can answer.
     pub fn on_end(&self, hook: impl FnOnce(Option<&Failure>) + Send + 'static) {
         lock(&self.0.rare).hooks.push(Box::new(hook));
+    }
+
+    pub(crate) fn parts(&self) -> &Parts {
+        self.0.node.parts()
+    }
+
+    /// `work` must not use the process.
+    pub(crate) fn with_own_parts<R>(&self, work: impl FnOnce(&mut OwnParts) -> R) -> R {
+        work(&mut lock(&self.0.rare).parts)
+    }
+
+    pub fn limits(&self) -> &crate::settings::Limits {
+        self.0.node.limits()
+    }
+
+    pub fn role(&self) -> &'static str {
+        self.0.node.role()
+    }
+
+    /// `None` if time runs out first.
+    pub(crate) async fn within<F: Future>(&self, limit: Duration, future: F) -> Option<F::Output> {
+        tokio::time::timeout(limit, future).await.ok()
+    }
+
+    /// Every observation of a process goes through here.
+    pub(crate) async fn observe<T>(
+        &self,
+        what: &'static str,
+        at: At,
+        live: impl Future<Output = crate::failure::Run<T>>,
+    ) -> crate::failure::Run<T>
+    where
+        T: serde::Serialize + serde::de::DeserializeOwned,
+    {
+        self.wait(what, at, live).await
     }
 
     /// Works on the process's one value of this type, which is dropped when the process ends.

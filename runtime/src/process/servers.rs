@@ -7,9 +7,9 @@ use serde::de::DeserializeOwned;
 
 use super::Process;
 use super::messages::{decode, encode};
+use crate::engine::Route;
 use crate::failure::{At, Fault, Run};
-use crate::node::Node;
-use crate::state::Route;
+use crate::host::Node;
 use crate::wire::{Address, Lane, Payload, Peer, QueueId};
 
 /// A handle to a process that is or will become a server. The server is released when the last copy goes.

@@ -1,7 +1,7 @@
 //! One pipelined connection to PostgreSQL, opened again after a fault, and the versioned schema.
 
 use crate::client::causes;
-use crate::state::lock;
+use crate::sync::lock;
 use crate::tls::Tls;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;

@@ -4,7 +4,7 @@ use super::database::{Database, Parameter, Trouble, Unopened};
 use super::{CallName, Outage, Outcome, Progress, RETENTION};
 use crate::answer::Problem;
 use crate::settings::{Settings, unguessable};
-use crate::state::lock;
+use crate::sync::lock;
 use crate::tls::Tls;
 use http::StatusCode;
 use sha2::{Digest, Sha256};

@@ -11,7 +11,7 @@ use url::{Host, Position, Url};
 
 use super::connection::{Greeted, closed, within};
 use super::{Node, Stream};
-use crate::state::{State, Target};
+use crate::engine::{State, Target};
 use crate::wire::Address;
 
 /// Where a role takes links, below its URL.

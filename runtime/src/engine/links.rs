@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::replicas::Pool;
 use super::{Effect, State};
-use crate::link::{ConnectionId, Link, Resumed};
+use crate::transport::link::{ConnectionId, Link, Resumed};
 use crate::wire::{Address, Decoder, Hello, NodeId, Record, Resume, VERSION};
 
 /// A draining replica does not wait longer for a peer that is not connected and is owed nothing.

@@ -20,8 +20,8 @@ use std::time::Duration;
 use foldhash::HashMap;
 
 use crate::failure::{Cause, Failure};
-use crate::link::Health;
 use crate::settings::Limits;
+use crate::transport::link::Health;
 use crate::wire::{Address, InstanceId, NodeId, Record, Start};
 use early::Early;
 pub(crate) use instance::Compensation;
@@ -32,8 +32,8 @@ pub(crate) use lines::Handover;
 pub(crate) use links::{Links, Outlet, Remote};
 pub(crate) use queue::Route;
 pub(crate) use replicas::{Choice, Target};
+pub(crate) use vitals::Vitals;
 pub use vitals::Waiting;
-pub(crate) use vitals::{Vitals, lock};
 
 /// How often to call [`State::tick`].
 pub(crate) fn tick_period(peer_timeout: Duration) -> Duration {

@@ -13,8 +13,9 @@ use foldhash::HashMap;
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use super::{Node, Stream};
-use crate::link::{ConnectionId, Resumed};
-use crate::state::{Effect, Outlet, Remote, lock};
+use crate::engine::{Effect, Outlet, Remote};
+use crate::sync::lock;
+use crate::transport::link::{ConnectionId, Resumed};
 use crate::wire::{Address, Builder, Decoder, Header, Malformed, NodeId, Record};
 
 /// After this many reads in a row, the task writes and lets others run.

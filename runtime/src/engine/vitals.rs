@@ -1,17 +1,13 @@
 //! The part of a live process that its replica's tables share with its task.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::Waker;
 use std::time::SystemTime;
 
 use crate::failure::{At, Failure};
+use crate::sync::lock;
 use crate::wire::{Address, InstanceId};
-
-/// One process's panic must not take the replica's other work with it.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// What a live process waits for.
 #[derive(Clone, Debug)]

@@ -22,9 +22,10 @@ use tokio::net::TcpStream;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 
+use crate::engine::{Counters, Effect, State, Waiting, tick_period};
 use crate::process::{self, Process};
 use crate::settings::Limits;
-use crate::state::{Counters, Effect, State, Waiting, lock, tick_period};
+use crate::sync::lock;
 use crate::wire::{Address, NodeId};
 pub use dial::{LINK_PATH, LINK_PROTOCOL};
 use role::Body;
@@ -65,7 +66,7 @@ pub(crate) struct Shared {
     role: &'static str,
     pub me: Address,
     pub config: Config,
-    bodies: foldhash::HashMap<u64, Body>,
+    pub bodies: foldhash::HashMap<u64, Body>,
     runtime: Handle,
     vigil: Arc<Vigil>,
     began: Instant,
@@ -77,6 +78,7 @@ pub(crate) struct Shared {
     pub dials_changed: Notify,
     /// Somebody waits for a replica, so dials should not.
     pub hurry: Notify,
+    parts: process::Parts,
     extensions: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
 }
 
@@ -97,6 +99,7 @@ impl Node {
             links_changed: Notify::new(),
             dials_changed: Notify::new(),
             hurry: Notify::new(),
+            parts: process::Parts::default(),
             extensions: Mutex::default(),
         }));
         clock::start(&node);
@@ -121,6 +124,10 @@ impl Node {
 
     pub fn waiting(&self) -> Vec<Waiting> {
         self.with(|state| state.waiting())
+    }
+
+    pub(crate) fn parts(&self) -> &process::Parts {
+        &self.0.parts
     }
 
     /// The replica's one value of this type.

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use serde::de::DeserializeOwned;
 
+use crate::engine::{Catalog, Listing};
 use crate::failure::Run;
 use crate::process::{Process, Task, decode};
-use crate::state::{Catalog, Listing};
 use crate::wire::Payload;
 
-pub(super) type Body = Arc<dyn Fn(Process, Payload) -> Task + Send + Sync>;
+pub(crate) type Body = Arc<dyn Fn(Process, Payload) -> Task + Send + Sync>;
 
 pub struct Role {
     pub(super) name: &'static str,

@@ -9,9 +9,9 @@ use http::HeaderMap;
 use tokio::sync::oneshot;
 
 use super::Node;
+use crate::engine::{Verdict, Vitals};
 use crate::failure::{Cause, Failure, Run};
 use crate::process::{Origin, Process};
-use crate::state::{Verdict, Vitals};
 use crate::wire::{InstanceId, Trace};
 
 /// The first process of an entry or an `accept`.

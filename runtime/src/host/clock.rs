@@ -5,8 +5,8 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::{Node, Shared};
+use crate::engine::tick_period;
 use crate::process;
-use crate::state::tick_period;
 
 pub(super) fn start(node: &Node) {
     let timeout = node.limits().peer_timeout;

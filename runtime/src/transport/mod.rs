@@ -1,0 +1,3 @@
+//! Links to other replicas.
+
+pub(crate) mod link;
