@@ -9,7 +9,7 @@ use crate::diagnostic::Diagnostic;
 use crate::extract;
 use crate::flow::connections::{self, Connections};
 use crate::flow::delivery::{self, Delivery};
-use crate::flow::{Plan, linearity};
+use crate::flow::{CallGraph, linearity};
 use crate::model::{BodyId, BodyKind, Index, Program};
 use crate::projection::endpoint::Projection;
 use crate::projection::{self, Request};
@@ -54,7 +54,7 @@ pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
 /// The entries and `accept`s whose code depends on who else calls one of their procedures. A procedure can count only on the
 /// connections that all its callers provide, and those decide how it passes on labels and addresses. No other entry may change
 /// an entry's fingerprint, so these are compiled again, with procedures of their own.
-fn entangled(compilation: &Compilation, plan: &Plan, differing: HashSet<BodyId>) -> HashSet<BodyId> {
+fn entangled(compilation: &Compilation, call_graph: &CallGraph, differing: HashSet<BodyId>) -> HashSet<BodyId> {
     let Compilation { program, connections, projection: Some(projection), .. } = compilation else { return HashSet::new() };
     let told: HashSet<Span> = projection.selections.iter().map(|selection| selection.statement).collect();
     let uses_connections = |body: &BodyId| {
@@ -62,10 +62,10 @@ fn entangled(compilation: &Compilation, plan: &Plan, differing: HashSet<BodyId>)
         program.bodies[*body].block.each_statement(&mut |statement| found |= told.contains(&statement.span));
         found
     };
-    let affected = plan.around(differing.clone(), Direction::Outgoing).into_iter().filter(uses_connections);
-    let affected = plan.around(affected, Direction::Incoming);
-    let mut roots = plan.around(affected.intersection(&differing).copied(), Direction::Incoming);
-    roots.retain(|body| plan.roots.contains(body));
+    let affected = call_graph.around(differing.clone(), Direction::Outgoing).into_iter().filter(uses_connections);
+    let affected = call_graph.around(affected, Direction::Incoming);
+    let mut roots = call_graph.around(affected.intersection(&differing).copied(), Direction::Incoming);
+    roots.retain(|body| call_graph.roots.contains(body));
     let is_shared = roots.len() > 1;
     roots.retain(|root| is_shared && program.bodies[*root].kind != BodyKind::Procedure);
     roots
@@ -81,24 +81,24 @@ fn stages(
     let Checked { mut program, index, mut diagnostics, health } = check::check_apart(packages, apart);
     diagnostics.extend(unfused);
     let own: HashSet<FileId> = packages.iter().take(1).flat_map(|package| &package.files).map(|file| file.id).collect();
-    let mut plan = Plan::of(&program, |body| own.contains(&program.bodies[body].span.file));
-    plan.without(|body| health[body.0] == Health::Broken);
+    let mut call_graph = CallGraph::of(&program, |body| own.contains(&program.bodies[body].span.file));
+    call_graph.without(|body| health[body.0] == Health::Broken);
 
-    diagnostics.extend(linearity::check(&program, &plan));
-    let mut deliveries = delivery::analyse(&program, &plan);
+    diagnostics.extend(linearity::check(&program, &call_graph));
+    let mut deliveries = delivery::analyse(&program, &call_graph);
     deliveries.retain(|delivery| own.contains(&delivery.span.file));
     diagnostics.extend(deliveries.iter().filter_map(Delivery::warning));
-    let (mut connections, strangers) = connections::infer(&program, &plan);
+    let (mut connections, strangers) = connections::infer(&program, &call_graph);
     let unconnected: HashSet<BodyId> = strangers.iter().map(|(body, _)| *body).collect();
     diagnostics.extend(strangers.into_iter().map(|(_, error)| error));
-    plan.without(|body| health[body.0] != Health::Sound || unconnected.contains(&body));
-    let differing = connections.spread_and_compare(&program, &plan);
+    call_graph.without(|body| health[body.0] != Health::Sound || unconnected.contains(&body));
+    let differing = connections.spread_and_compare(&program, &call_graph);
 
     let mut variables = std::mem::take(&mut program.variables);
     // A dependency's text is not this project's to change, so it gets its selections either way.
     let infers_in = &|file| !options.explicit_selections || !own.contains(&file);
     let complete = !diagnostics.iter().any(Diagnostic::is_error) && health.iter().all(|health| *health == Health::Sound);
-    let request = Request { program: &program, plan: &plan, connections: &connections, infers_in, complete };
+    let request = Request { program: &program, plan: &call_graph, connections: &connections, infers_in, complete };
     let (projection, errors) = projection::project(request, &mut variables);
     program.variables = variables;
     diagnostics.extend(errors);
@@ -116,6 +116,6 @@ fn stages(
     });
     diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
     let compilation = Compilation { program, index, connections, deliveries, projection, diagnostics };
-    let entangled = entangled(&compilation, &plan, differing);
+    let entangled = entangled(&compilation, &call_graph, differing);
     (compilation, entangled)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::data::Data;
+use super::data::DataChecker;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::protocol::Party;
 use crate::model::{ChannelId, RoleId};
@@ -17,7 +17,7 @@ pub struct Channels {
 }
 
 impl Channels {
-    pub fn start(&mut self, data: &mut Data, channel: ChannelId, shape: Vec<Option<RoleId>>, span: Span) {
+    pub fn start(&mut self, data: &mut DataChecker, channel: ChannelId, shape: Vec<Option<RoleId>>, span: Span) {
         let (first, first_span) = self.shapes.entry(channel).or_insert_with(|| (shape.clone(), span));
         let Some(party) = first.iter().zip(&shape).position(|(a, b)| a != b) else { return };
         let describe = |role: Option<RoleId>| match role {
@@ -32,7 +32,7 @@ impl Channels {
         data.diagnostics.push(error);
     }
 
-    pub fn serve(&mut self, data: &mut Data, channel: ChannelId, party: Party, span: Span) {
+    pub fn serve(&mut self, data: &mut DataChecker, channel: ChannelId, party: Party, span: Span) {
         if let Some(earlier) = self.served.insert((channel, party), span) {
             data.diagnostics.push(served_twice(data, channel, party, span, earlier));
         }
@@ -42,7 +42,7 @@ impl Channels {
         self.requested.push((channel, party, span));
     }
 
-    pub fn finish(&self, data: &mut Data) {
+    pub fn finish(&self, data: &mut DataChecker) {
         for (&(channel, party), &served) in &self.served {
             if let Some((shape, span)) = self.shapes.get(&channel)
                 && shape.get(party).is_some_and(Option::is_some)
@@ -62,12 +62,12 @@ impl Channels {
     }
 }
 
-fn party_name(data: &Data, channel: ChannelId, party: Party) -> String {
+fn party_name(data: &DataChecker, channel: ChannelId, party: Party) -> String {
     let parties = &data.program.protocols[data.program.channels[channel].protocol].parties;
     parties.get(party).map_or_else(|| "a party".into(), |name| format!("`{name}`"))
 }
 
-fn served_twice(data: &Data, channel: ChannelId, party: Party, span: Span, other: Span) -> Diagnostic {
+fn served_twice(data: &DataChecker, channel: ChannelId, party: Party, span: Span, other: Span) -> Diagnostic {
     let message = format!("{} is served twice on `{}`", party_name(data, channel, party), data.program.channels[channel].name);
     Diagnostic::error(Kind::Composition, "served-twice", span, message)
         .label(other, "it is also served here")

@@ -5,9 +5,9 @@ use std::rc::Rc;
 
 use indexmap::IndexMap;
 
-use super::body::Walker;
+use super::body::BodyChecker;
 use super::channels::Channels;
-use super::data::{Data, is_generic};
+use super::data::{DataChecker, is_generic};
 use super::duties::Duties;
 use super::effects::Effects;
 use super::inference::Inference;
@@ -41,7 +41,7 @@ pub enum Health {
 
 /// What all bodies share.
 pub(super) struct Checker<'a> {
-    pub data: Data<'a>,
+    pub data: DataChecker<'a>,
     pub broken_protocols: HashSet<ProtocolId>,
     /// For each procedure, unless its signature has an error.
     pub signatures: Vec<Option<Rc<Signature<'a>>>>,
@@ -73,8 +73,9 @@ pub(crate) fn check_apart(packages: &[ast::Package], apart: &HashSet<BodyId>) ->
 
     let mut owners = (0..).map(|root| apart.get(&BodyId(root)).copied());
     let mut bodies: Vec<(Body, Health)> =
-        entries.iter().zip(&mut owners).map(|(entry, owner)| Walker::entry(&mut checker, entry, owner)).collect();
-    bodies.extend(accepts.iter().zip(owners).map(|((item, accept), owner)| Walker::accept(&mut checker, item, accept, owner)));
+        entries.iter().zip(&mut owners).map(|(entry, owner)| BodyChecker::entry(&mut checker, entry, owner)).collect();
+    bodies
+        .extend(accepts.iter().zip(owners).map(|((item, accept), owner)| BodyChecker::accept(&mut checker, item, accept, owner)));
     (0..checker.signatures.len()).for_each(|procedure| checker.as_written(procedure));
     bodies.extend(checker.procedures());
 
@@ -91,7 +92,7 @@ pub(crate) fn check_apart(packages: &[ast::Package], apart: &HashSet<BodyId>) ->
 
 impl<'a> Checker<'a> {
     fn new(packages: &'a [ast::Package]) -> Self {
-        let mut data = Data::new(packages);
+        let mut data = DataChecker::new(packages);
         let broken_protocols = super::protocols::check(&mut data);
         let own = packages.iter().take(1).flat_map(|package| &package.files).map(|file| file.id).collect();
         super::protocol_warnings::check(&mut data, &own, &broken_protocols);
@@ -118,7 +119,7 @@ impl<'a> Checker<'a> {
         let (mut bodies, mut for_any_type, mut for_some) = (Vec::new(), HashSet::new(), Vec::new());
         while let Some((instance, &call)) = self.instances.get_index(bodies.len()) {
             let (instance, first) = (instance.clone(), self.data.diagnostics.len());
-            bodies.push(Walker::procedure(self, &instance));
+            bodies.push(BodyChecker::procedure(self, &instance));
             let generics = &self.data.items.procs[instance.procedure].1.generics;
             for (position, error) in self.data.diagnostics.iter().enumerate().skip(first) {
                 if generics.is_empty() || instance.types.iter().any(is_generic) || error.kind != Kind::Type {

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use indexmap::IndexMap;
 
-use super::data::Data;
+use super::data::DataChecker;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::ProtocolId;
 use crate::model::protocol::{Party, Printer, Seen, StateId};
@@ -31,7 +31,7 @@ pub struct Duty {
 pub struct Duties(pub IndexMap<Slot, Duty>);
 
 impl Duties {
-    pub fn finish(mut self, data: &mut Data) {
+    pub fn finish(mut self, data: &mut DataChecker) {
         let mut ending: HashSet<Slot> = HashSet::new();
         loop {
             let ends = |last: &Option<Slot>| last.is_none_or(|slot| ending.contains(&slot) || !self.0.contains_key(&slot));
@@ -61,7 +61,7 @@ impl Duties {
 
 /// The error for a step that the session comes to, if it goes only by `performed`, and then cannot get past.
 pub fn left_out(
-    data: &Data,
+    data: &DataChecker,
     protocol: ProtocolId,
     states: &[StateId],
     performed: &HashSet<Seen>,

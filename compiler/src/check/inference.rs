@@ -3,7 +3,7 @@
 
 use indexmap::IndexMap;
 
-use super::data::Data;
+use super::data::DataChecker;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::ProtocolId;
 use crate::model::protocol::{Conflict, Party, Payload, Printer, State, StateId};
@@ -24,7 +24,7 @@ pub struct Delegated {
 
 impl Inference {
     /// Begins one more use of the protocol, and returns the open state from which its steps will follow.
-    pub fn begin(&mut self, data: &mut Data, protocol: ProtocolId, span: Span) -> StateId {
+    pub fn begin(&mut self, data: &mut DataChecker, protocol: ProtocolId, span: Span) -> StateId {
         let open = data.program.graph.add(State::Any(Vec::new()));
         self.uses.entry(protocol).or_insert((Vec::new(), span)).0.push(open);
         open
@@ -34,7 +34,7 @@ impl Inference {
         self.delegations.push(delegated);
     }
 
-    pub fn finish(&self, data: &mut Data) {
+    pub fn finish(&self, data: &mut DataChecker) {
         for (&protocol, (starts, span)) in &self.uses {
             match data.program.graph.least(starts) {
                 Ok(start) => data.program.protocols[protocol].start = start,
@@ -57,7 +57,7 @@ impl Inference {
     }
 }
 
-fn no_protocol(data: &Data, protocol: ProtocolId, Conflict(first, second): Conflict, span: Span) -> Diagnostic {
+fn no_protocol(data: &DataChecker, protocol: ProtocolId, Conflict(first, second): Conflict, span: Span) -> Diagnostic {
     let show_type = |ty: &_| data.show(ty);
     let printer = Printer { program: &data.program, parties: &data.program.protocols[protocol].parties, show_type: &show_type };
     let mut error =
@@ -72,7 +72,7 @@ fn no_protocol(data: &Data, protocol: ProtocolId, Conflict(first, second): Confl
 }
 
 /// Replaces the unknown types in the steps that one body has recorded.
-pub fn settle(data: &mut Data, first: usize) {
+pub fn settle(data: &mut DataChecker, first: usize) {
     for state in first..data.program.graph.states.len() {
         let mut taken = std::mem::replace(&mut data.program.graph.states[StateId(state)], State::End);
         if let State::Step { edges, .. } = &mut taken {

@@ -2,18 +2,18 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::data::{Data, Definition};
+use super::data::{DataChecker, Definition};
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{Graph, Move, StateId};
+use crate::model::protocol::{Move, ProtocolGraph, StateId};
 use crate::model::{Protocol, ProtocolId};
 use crate::source::FileId;
 use crate::syntax::ast::{self, StepKind};
 
 /// Looks at the protocols that stand in the project's `own` files.
-pub fn check(data: &mut Data, own: &HashSet<FileId>, broken: &HashSet<ProtocolId>) {
+pub fn check(data: &mut DataChecker, own: &HashSet<FileId>, broken: &HashSet<ProtocolId>) {
     let declared = data.items.protocols.iter().zip(&data.program.protocols).enumerate();
     let flows: Vec<Flow> = declared.clone().map(|(_, (_, protocol))| Flow::of(&data.program.graph, protocol)).collect();
-    let ends: Vec<bool> = flows.iter().map(|flow| flow.moves.contains_key(&Graph::END)).collect();
+    let ends: Vec<bool> = flows.iter().map(|flow| flow.moves.contains_key(&ProtocolGraph::END)).collect();
     let mut warnings = Vec::new();
     for (id, (written, protocol)) in declared {
         if own.contains(&written.name.span.file) && !broken.contains(&ProtocolId(id)) {
@@ -28,7 +28,7 @@ pub fn check(data: &mut Data, own: &HashSet<FileId>, broken: &HashSet<ProtocolId
 }
 
 /// Whether some path gets to the end of `steps`. Warns of the first step that none gets to.
-fn can_end(data: &Data, steps: &[ast::Step], ends: &[bool], warnings: &mut Vec<Diagnostic>) -> bool {
+fn can_end(data: &DataChecker, steps: &[ast::Step], ends: &[bool], warnings: &mut Vec<Diagnostic>) -> bool {
     for (position, step) in steps.iter().enumerate() {
         let goes_on = match (&step.kind, step.kind.branches()) {
             (StepKind::Include { protocol, .. }, _) => {
@@ -57,7 +57,7 @@ struct Flow {
 }
 
 impl Flow {
-    fn of(graph: &Graph, protocol: &Protocol) -> Flow {
+    fn of(graph: &ProtocolGraph, protocol: &Protocol) -> Flow {
         let mut flow =
             Flow { order: vec![protocol.start], moves: HashMap::new(), before: HashMap::from([(protocol.start, vec![])]) };
         while let Some(&state) = flow.order.get(flow.moves.len()) {
@@ -83,7 +83,7 @@ impl Flow {
 
     /// The parties that take no part, and those that a branch without a way out leaves waiting.
     fn neglected(&self, written: &ast::Protocol, protocol: &Protocol) -> Vec<Diagnostic> {
-        let ending = self.leading_to(|state| state == Graph::END);
+        let ending = self.leading_to(|state| state == ProtocolGraph::END);
         let active: HashSet<_> = self.moves.values().flatten().flat_map(|step| [step.from, step.to]).collect();
         let warning = |(party, name): (usize, &ast::Name)| {
             if !active.contains(&party) {

@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use petgraph::graphmap::DiGraphMap;
 
-use super::data::Data;
+use super::data::DataChecker;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{Edge, Graph, Move, Party, Payload, State, StateId};
+use crate::model::protocol::{Edge, Move, Party, Payload, ProtocolGraph, State, StateId};
 use crate::model::{ProtocolId, Type};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name, StepKind};
@@ -35,7 +35,7 @@ struct Include {
 }
 
 /// Builds every protocol's graph, and returns those that have an error.
-pub fn check(data: &mut Data) -> HashSet<ProtocolId> {
+pub fn check(data: &mut DataChecker) -> HashSet<ProtocolId> {
     let (mut includes, mut mentions, mut broken, mut bodies) = (Vec::new(), Vec::new(), HashSet::new(), Vec::new());
     for (id, protocol) in data.items.protocols.clone().into_iter().enumerate() {
         let id = ProtocolId(id);
@@ -57,7 +57,7 @@ pub fn check(data: &mut Data) -> HashSet<ProtocolId> {
     let mut too_large = None;
     for (id, protocol) in data.program.protocols.iter_mut().enumerate().take(bodies.len()) {
         if !broken.contains(&ProtocolId(id)) {
-            match builder.protocol(ProtocolId(id), (0..protocol.parties.len()).collect(), Graph::END) {
+            match builder.protocol(ProtocolId(id), (0..protocol.parties.len()).collect(), ProtocolGraph::END) {
                 Some(start) => protocol.start = start,
                 None => too_large = too_large.or(Some(data.items.protocols[id].name.span)),
             }
@@ -74,7 +74,7 @@ pub fn check(data: &mut Data) -> HashSet<ProtocolId> {
 }
 
 struct Reader<'r, 'a> {
-    data: &'r mut Data<'a>,
+    data: &'r mut DataChecker<'a>,
     id: ProtocolId,
     protocol: &'a ast::Protocol,
     includes: &'r mut Vec<Include>,
@@ -159,7 +159,7 @@ impl Reader<'_, '_> {
         };
         let from = self.party_of(self.protocol, from);
         let to = self.receiver(from, to)?;
-        let edge = Edge { name: operation.text.clone(), payload, span: step.span, next: Graph::END };
+        let edge = Edge { name: operation.text.clone(), payload, span: step.span, next: ProtocolGraph::END };
         Some(Step::Send(vec![(Move { from: from?, to, edge }, Vec::new())]))
     }
 
@@ -174,7 +174,7 @@ impl Reader<'_, '_> {
             }
             let to = *receivers.entry(to.span).or_insert_with(|| self.receiver(from, to));
             let payload = ty.map_or(Payload::Label, |ty| Payload::LabelWith(self.ty(ty)));
-            let edge = Edge { name: label.text.clone(), payload, span: step.span, next: Graph::END };
+            let edge = Edge { name: label.text.clone(), payload, span: step.span, next: ProtocolGraph::END };
             let steps = self.steps(steps, last, true);
             moves.push(from.zip(to).map(|(from, to)| (Move { from, to, edge }, steps)));
         }
@@ -222,7 +222,7 @@ fn party_twice(name: &Name, help: &str) -> Diagnostic {
 }
 
 /// Recursion is in tail position, and every cycle of includes passes a message.
-fn check_recursion(data: &mut Data, includes: &[Include], broken: &mut HashSet<ProtocolId>) {
+fn check_recursion(data: &mut DataChecker, includes: &[Include], broken: &mut HashSet<ProtocolId>) {
     let cycles = |keep: &dyn Fn(&Include) -> bool| {
         let graph: DiGraphMap<ProtocolId, ()> = includes.iter().filter(|i| keep(i)).map(|i| (i.outer, i.inner)).collect();
         let components = petgraph::algo::kosaraju_scc(&graph).into_iter().enumerate();
@@ -244,7 +244,7 @@ fn check_recursion(data: &mut Data, includes: &[Include], broken: &mut HashSet<P
 }
 
 struct Builder<'b> {
-    graph: &'b mut Graph,
+    graph: &'b mut ProtocolGraph,
     bodies: &'b [Vec<Step>],
     made: HashMap<(ProtocolId, Vec<Party>, StateId), StateId>,
 }
@@ -282,10 +282,10 @@ impl Builder<'_> {
 }
 
 /// Points every edge and every protocol's start past the placeholders that stood for includes.
-fn skip_placeholders(data: &mut Data) {
+fn skip_placeholders(data: &mut DataChecker) {
     let graph = &mut data.program.graph;
     let targets: Vec<StateId> =
-        (0..graph.states.len()).map(|state| graph.heads(&[StateId(state)], None).pop().unwrap_or(Graph::END)).collect();
+        (0..graph.states.len()).map(|state| graph.heads(&[StateId(state)], None).pop().unwrap_or(ProtocolGraph::END)).collect();
     for state in &mut graph.states {
         if let State::Step { edges, .. } = state {
             edges.iter_mut().for_each(|edge| edge.next = targets[edge.next.0]);

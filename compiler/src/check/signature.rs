@@ -1,6 +1,6 @@
 //! What the parameters and results of an entry or a procedure are.
 
-use super::data::{Data, Definition};
+use super::data::{DataChecker, Definition};
 use super::errors;
 use super::protocols::{MOST_PARTIES, too_many_processes};
 use crate::diagnostic::{Diagnostic, Kind};
@@ -26,7 +26,7 @@ pub enum Parameter<'a> {
 
 impl<'a> Signature<'a> {
     /// `None` if the signature has an error, which has then been reported.
-    pub fn read(data: &mut Data<'a>, item: &'a ast::Item, source: &'a ast::Choreography) -> Option<Self> {
+    pub fn read(data: &mut DataChecker<'a>, item: &'a ast::Item, source: &'a ast::Choreography) -> Option<Self> {
         let errors_before = data.diagnostics.len();
         let mut signature = Signature { item, source, parameters: Vec::new(), processes: Vec::new(), results: Vec::new() };
         let mut sound = true;
@@ -56,7 +56,7 @@ impl<'a> Signature<'a> {
         (sound && data.diagnostics.len() == errors_before).then_some(signature)
     }
 
-    fn no_process(&self, data: &mut Data) -> Diagnostic {
+    fn no_process(&self, data: &mut DataChecker) -> Diagnostic {
         // `c: Clinet` reads as a value of an unknown type. The misspelt role is the mistake.
         if let Some(ast::Parameter { kind: ParameterKind::Typed(first), .. }) = self.source.parameters.first()
             && let TypeKind::Named(name, _) = &first.ty.kind
@@ -72,7 +72,7 @@ impl<'a> Signature<'a> {
     }
 
     /// Whether `ty` is a plain name that is no type, and that the body uses as a process's role.
-    fn is_misspelt_role(&self, data: &mut Data, ty: &ast::Type) -> bool {
+    fn is_misspelt_role(&self, data: &mut DataChecker, ty: &ast::Type) -> bool {
         let reported = data.diagnostics.len();
         let generics = self.source.generics.iter().map(|name| (name.text.clone(), crate::model::Type::Int)).collect();
         let unknown = data.resolve_type(ty, &generics) == crate::model::Type::Error && data.diagnostics.len() > reported;
@@ -81,7 +81,7 @@ impl<'a> Signature<'a> {
     }
 
     /// Adds the parameter to the processes if it is one.
-    fn process(&mut self, data: &mut Data, parameter: &'a ast::Parameter, sound: &mut bool) -> Option<usize> {
+    fn process(&mut self, data: &mut DataChecker, parameter: &'a ast::Parameter, sound: &mut bool) -> Option<usize> {
         let (kind, role) = match &parameter.kind {
             ParameterKind::AnyProcess => (ProcessKind::Single, None),
             ParameterKind::Extern => (ProcessKind::Extern, None),
@@ -110,7 +110,7 @@ impl<'a> Signature<'a> {
         Some(self.processes.len() - 1)
     }
 
-    fn other(&self, data: &mut Data, parameter: &'a ast::Parameter) -> Option<Parameter<'a>> {
+    fn other(&self, data: &mut DataChecker, parameter: &'a ast::Parameter) -> Option<Parameter<'a>> {
         let located = match &parameter.kind {
             ParameterKind::Session { protocol, members } => return self.session(data, protocol, members, parameter),
             ParameterKind::Typed(located) => located,
@@ -129,7 +129,13 @@ impl<'a> Signature<'a> {
         })
     }
 
-    fn session(&self, data: &mut Data, name: &'a Name, names: &[Name], parameter: &ast::Parameter) -> Option<Parameter<'a>> {
+    fn session(
+        &self,
+        data: &mut DataChecker,
+        name: &'a Name,
+        names: &[Name],
+        parameter: &ast::Parameter,
+    ) -> Option<Parameter<'a>> {
         let protocol = data.protocol(name)?;
         if names.len() != data.program.protocols[protocol].parties.len() {
             data.diagnostics.push(errors::party_count(&data.program.protocols[protocol], names.len(), parameter.span));
@@ -149,7 +155,7 @@ impl<'a> Signature<'a> {
         Some(Parameter::Session { protocol, name, members })
     }
 
-    fn position(&self, data: &mut Data, name: &Name) -> Option<usize> {
+    fn position(&self, data: &mut DataChecker, name: &Name) -> Option<usize> {
         let position = self.processes.iter().position(|(process, ..)| process.text == name.text);
         match position {
             Some(position) => data.index.references.push((name.span, self.processes[position].0.span)),
@@ -161,7 +167,7 @@ impl<'a> Signature<'a> {
     }
 
     /// The process after an `@`, or else the first.
-    fn place(&self, data: &mut Data, at: Option<&Name>, span: crate::source::Span) -> Option<usize> {
+    fn place(&self, data: &mut DataChecker, at: Option<&Name>, span: crate::source::Span) -> Option<usize> {
         let position = at.map_or(Some(0), |at| self.position(data, at))?;
         if self.processes[position].1 == ProcessKind::Extern {
             let message = format!("`{}` is `extern`, and so has no values", self.processes[position].0.text);
@@ -172,7 +178,7 @@ impl<'a> Signature<'a> {
     }
 
     /// Reports what an entry cannot have, since its caller is an HTTP request to its root.
-    pub fn check_entry(&self, data: &mut Data) -> bool {
+    pub fn check_entry(&self, data: &mut DataChecker) -> bool {
         let mut faults = Vec::new();
         if let Some(generic) = self.source.generics.first() {
             faults.push((generic.span, "an entry cannot be generic", "make it a `proc`, and call that from an entry"));

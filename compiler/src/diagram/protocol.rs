@@ -2,7 +2,7 @@
 
 use super::{Diagram, Frame, MOST_COLUMNS, Network, Row, Sequence, Shape};
 use crate::check::data::show_type;
-use crate::model::protocol::{Edge, Graph, Move, Party, Printer, StateId};
+use crate::model::protocol::{Edge, Move, Party, Printer, ProtocolGraph, StateId};
 use crate::model::{Program, ProtocolId};
 use indexmap::IndexSet;
 use std::collections::HashSet;
@@ -17,7 +17,7 @@ pub fn of_protocol(program: &Program, protocol: ProtocolId) -> Diagram {
     let (protocol, graph) = (&program.protocols[protocol], &program.graph);
     let mut reached = HashSet::from([protocol.start]);
     let successors = graph.reachable(&[protocol.start]).into_iter().flat_map(|state| graph.successors(state));
-    let shared = successors.filter(|next| *next != Graph::END && !reached.insert(*next)).collect();
+    let shared = successors.filter(|next| *next != ProtocolGraph::END && !reached.insert(*next)).collect();
     let mut drawing = Steps { program, shared, drawn: IndexSet::new(), rows: Vec::new() };
     drawing.from(protocol.start);
     Sequence { columns: protocol.parties.clone(), rows: drawing.rows }.finish(0)
@@ -83,7 +83,7 @@ pub fn of_party(program: &Program, protocol: ProtocolId, party: Party) -> Option
             network.edges.push((position, states.insert_full(edge.next).0, text));
         }
         network.nodes.push(match state {
-            Graph::END => ("end".into(), Shape::Round),
+            ProtocolGraph::END => ("end".into(), Shape::Round),
             _ if position == 0 => (protocol.parties[party].clone(), Shape::Round),
             _ => (if is_cut { "more steps are not shown".into() } else { position.to_string() }, Shape::Box),
         });

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::walk::{Analysis, walk};
-use super::{Plan, StatementId};
+use super::{CallGraph, StatementId};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Body, BodyId, BodyKind, Call, ProcessId, ProcessKind, Program, Route, Start, Statement, StatementKind};
 use crate::source::Span;
@@ -66,18 +66,18 @@ pub struct Connections {
 }
 
 /// Infers the summaries, and returns each error with its body.
-pub fn infer(program: &Program, plan: &Plan) -> (Connections, Vec<(BodyId, Diagnostic)>) {
+pub fn infer(program: &Program, call_graph: &CallGraph) -> (Connections, Vec<(BodyId, Diagnostic)>) {
     let (mut connections, mut errors) = (Connections::default(), BTreeMap::new());
-    let endless = super::endless::bodies(program, plan);
-    for group in &plan.groups {
+    let endless = super::endless::bodies(program, call_graph);
+    for group in &call_graph.groups {
         // What holds on every way out holds for free where there is none. But the processes that do not stay in an endless
         // call go on, and would wait for such addresses. So its recursive calls and its loops add nothing.
         let assumed = |id: BodyId| if endless.contains(&id) { Known::default() } else { Known::complete(&program.bodies[id]) };
         for &id in group {
             connections.summaries.insert(id, Summary { needs: BTreeMap::new(), adds: assumed(id).pairs().collect() });
         }
-        let recurs = plan.callers(group[0]).any(|caller| group.contains(&caller));
-        plan.settle(group, |id| {
+        let recurs = call_graph.callers(group[0]).any(|caller| group.contains(&caller));
+        call_graph.settle(group, |id| {
             let body = &program.bodies[id];
             let start = if body.kind == BodyKind::Entry { Known::complete(body) } else { Known::default() };
             let mut typing = Typing::new(program, body, &connections.summaries);
@@ -94,16 +94,16 @@ pub fn infer(program: &Program, plan: &Plan) -> (Connections, Vec<(BodyId, Diagn
 }
 
 impl Connections {
-    /// Works out `available` and `before`, for a plan without connection errors.
-    pub fn spread(&mut self, program: &Program, plan: &Plan) {
-        self.spread_and_compare(program, plan);
+    /// Works out `available` and `before`, for bodies without connection errors.
+    pub fn spread(&mut self, program: &Program, call_graph: &CallGraph) {
+        self.spread_and_compare(program, call_graph);
     }
 
     /// Also returns the procedures to which two calls provide different connections.
-    pub(crate) fn spread_and_compare(&mut self, program: &Program, plan: &Plan) -> HashSet<BodyId> {
+    pub(crate) fn spread_and_compare(&mut self, program: &Program, call_graph: &CallGraph) -> HashSet<BodyId> {
         let mut differing = HashSet::new();
-        self.available = plan.roots.iter().map(|root| (*root, Known::complete(&program.bodies[*root]))).collect();
-        for group in plan.groups.iter().rev() {
+        self.available = call_graph.roots.iter().map(|root| (*root, Known::complete(&program.bodies[*root]))).collect();
+        for group in call_graph.groups.iter().rev() {
             let mut waiting: Vec<BodyId> = group.iter().copied().filter(|id| self.available.contains_key(id)).collect();
             while let Some(id) = waiting.pop() {
                 let mut typing = Typing::new(program, &program.bodies[id], &self.summaries);

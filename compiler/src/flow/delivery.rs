@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use indexmap::IndexMap;
 
-use super::Plan;
+use super::CallGraph;
 use super::walk::{Analysis, StatementId, walk};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{
@@ -65,9 +65,9 @@ impl Delivery {
     }
 }
 
-pub fn analyse(program: &Program, plan: &Plan) -> Vec<Delivery> {
+pub fn analyse(program: &Program, call_graph: &CallGraph) -> Vec<Delivery> {
     let mut all: BTreeMap<Span, Delivery> = BTreeMap::new();
-    for &id in plan.groups.iter().flatten() {
+    for &id in call_graph.groups.iter().flatten() {
         let body = &program.bodies[id];
         let mut scopes = Vec::new();
         find_scopes(&body.block, &mut scopes);

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::Plan;
+use super::CallGraph;
 use super::walk::{Analysis, walk};
 use crate::model::{Body, BodyId, ProcessKind, Program, Statement, StatementKind};
 
@@ -12,10 +12,10 @@ struct Ending<'e> {
     fails: bool,
 }
 
-pub fn bodies(program: &Program, plan: &Plan) -> HashSet<BodyId> {
-    let mut endless: HashSet<BodyId> = plan.groups.iter().flatten().copied().collect();
-    for group in &plan.groups {
-        plan.settle(group, |id| {
+pub fn bodies(program: &Program, call_graph: &CallGraph) -> HashSet<BodyId> {
+    let mut endless: HashSet<BodyId> = call_graph.groups.iter().flatten().copied().collect();
+    for group in &call_graph.groups {
+        call_graph.settle(group, |id| {
             let mut ending = Ending { body: &program.bodies[id], endless: &endless, fails: false };
             let returns = walk(&mut ending, &program.bodies[id].block.statements, ()).is_some();
             (returns || ending.fails) && endless.remove(&id)

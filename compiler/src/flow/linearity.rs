@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::Plan;
+use super::CallGraph;
 use super::walk::{Analysis, walk};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{
@@ -74,9 +74,9 @@ struct Races<'r> {
     errors: Vec<Diagnostic>,
 }
 
-pub fn check(program: &Program, plan: &Plan) -> Vec<Diagnostic> {
+pub fn check(program: &Program, call_graph: &CallGraph) -> Vec<Diagnostic> {
     let mut contested: BTreeSet<(ChannelId, BodyId)> = BTreeSet::new();
-    for &body in plan.groups.iter().flatten() {
+    for &body in call_graph.groups.iter().flatten() {
         program.bodies[body].block.each_statement(&mut |statement| {
             if let StatementKind::Start(start) = &statement.kind {
                 contested.extend(start.meeting_place().map(|channel| (channel, body)));
@@ -85,9 +85,9 @@ pub fn check(program: &Program, plan: &Plan) -> Vec<Diagnostic> {
     }
     let mut waiting: Vec<_> = contested.iter().copied().collect();
     while let Some((channel, body)) = waiting.pop() {
-        waiting.extend(plan.callers(body).map(|caller| (channel, caller)).filter(|reaches| contested.insert(*reaches)));
+        waiting.extend(call_graph.callers(body).map(|caller| (channel, caller)).filter(|reaches| contested.insert(*reaches)));
     }
-    let roots: HashSet<BodyId> = plan.roots.iter().copied().collect();
+    let roots: HashSet<BodyId> = call_graph.roots.iter().copied().collect();
     let mut errors = Vec::new();
     for (channel, body) in contested.into_iter().filter(|(_, body)| roots.contains(body)) {
         let (reordered, ends, in_endless_loops, endless, visited) = Default::default();

@@ -6,7 +6,7 @@ use super::analysis::{Analysis, sessions_at};
 use super::{Asked, symbols};
 use crate::check::data::{BUILTINS, show_type};
 use crate::compile::Compilation;
-use crate::model::protocol::{Graph, Printer};
+use crate::model::protocol::{Printer, ProtocolGraph};
 use crate::model::{ProcessKind, Program, SessionPoint};
 use crate::source::Span;
 use crate::syntax::lexer::lex;
@@ -100,12 +100,16 @@ fn session(program: &Program, point: &SessionPoint) -> Option<Part> {
     let printer = Printer { program, parties: &protocol.parties, show_type: &|ty| show_type(program, ty) };
     if point.remains.is_empty() {
         // Either the protocol is being inferred, or an error has made the checker lose track of it.
-        let is_inferred = protocol.inferred && protocol.start != Graph::END;
+        let is_inferred = protocol.inferred && protocol.start != ProtocolGraph::END;
         return is_inferred
             .then(|| Part { code: printer.declarations("Inferred", protocol.start), text: format!("{heading} follows:") });
     }
-    let mut remains: Vec<_> =
-        point.remains.iter().filter(|state| **state != Graph::END).map(|state| printer.declarations("Rest", *state)).collect();
+    let mut remains: Vec<_> = point
+        .remains
+        .iter()
+        .filter(|state| **state != ProtocolGraph::END)
+        .map(|state| printer.declarations("Rest", *state))
+        .collect();
     remains.dedup();
     Some(Part { code: remains.join("\n"), text: format!("{heading} has this left:") })
 }

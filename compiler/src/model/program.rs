@@ -1,6 +1,6 @@
 //! A whole program's tables.
 
-use super::protocol::{Graph, StateId};
+use super::protocol::{ProtocolGraph, StateId};
 use super::{Body, Expr, ProtocolId, RoleId, Type, TypeDefinition, VarId};
 use crate::source::Span;
 
@@ -13,7 +13,7 @@ pub struct Program {
     pub inputs: Vec<Input>,
     pub protocols: Vec<Protocol>,
     /// The steps of every protocol.
-    pub graph: Graph,
+    pub graph: ProtocolGraph,
     pub channels: Vec<Channel>,
     pub sessions: Vec<Session>,
     pub bodies: Vec<Body>,

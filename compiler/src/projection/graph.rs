@@ -14,7 +14,7 @@ use crate::source::Span;
 
 /// The first node is where the body begins.
 #[derive(Default)]
-pub struct Graph {
+pub struct ActionGraph {
     pub nodes: Vec<Node>,
     /// In the order of the text.
     pub choices: Vec<Choice>,
@@ -122,7 +122,7 @@ pub struct Life {
     pub last: usize,
 }
 
-impl Graph {
+impl ActionGraph {
     /// The statement that a node belongs to. For a node of an unfolded callee, that is the call.
     pub fn statement_at(&self, node: usize) -> Option<StatementId> {
         let begun = self.statements.partition_point(|(first, _)| *first <= self.nodes[node].order);

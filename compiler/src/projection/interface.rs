@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::graph::Graph;
+use super::graph::ActionGraph;
 use super::variables::{Purpose, Variables};
 use crate::flow::connections::Connections;
 use crate::model::{BodyId, ProcessId, Program, Type, VarId};
@@ -38,7 +38,7 @@ impl Interface {
         connections: &Connections,
         variables: &Variables,
         id: BodyId,
-        graph: &Graph,
+        graph: &ActionGraph,
     ) -> Vec<Interface> {
         let body = &program.bodies[id];
         let mentioned: HashSet<VarId> = graph.actions().flat_map(|(_, _, action)| action.mentioned()).collect();

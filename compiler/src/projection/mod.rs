@@ -29,7 +29,7 @@ use std::collections::{HashMap, HashSet};
 use indexmap::IndexSet;
 
 use crate::diagnostic::Diagnostic;
-use crate::flow::Plan;
+use crate::flow::CallGraph;
 use crate::flow::connections::Connections;
 use crate::model::{BodyId, ProcessId, Program, Variable};
 use crate::source::FileId;
@@ -39,7 +39,7 @@ use renaming::{Extents, Renaming};
 
 pub struct Request<'r> {
     pub program: &'r Program,
-    pub plan: &'r Plan,
+    pub plan: &'r CallGraph,
     pub connections: &'r Connections,
     /// Whether selections may be added to the text of a file.
     pub infers_in: &'r dyn Fn(FileId) -> bool,

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::graph::{Child, Graph, Kind};
+use super::graph::{ActionGraph, Child, Kind};
 use crate::model::{BodyId, ProcessId, Program, Type, VarId, Variable};
 
 /// Whose a variable is, and the stretch of text in which it may hold a value.
@@ -17,7 +17,7 @@ pub struct Extent {
 
 pub type Extents = HashMap<VarId, Extent>;
 
-pub fn extents(program: &Program, id: BodyId, graph: &Graph) -> Extents {
+pub fn extents(program: &Program, id: BodyId, graph: &ActionGraph) -> Extents {
     let body = &program.bodies[id];
     let mut found = Extents::new();
     let mut note = |variable: VarId, who: ProcessId, order: usize| {
@@ -48,7 +48,7 @@ impl Extent {
         self.first = 0;
     }
 
-    pub fn cover_loops(&mut self, graph: &Graph) {
+    pub fn cover_loops(&mut self, graph: &ActionGraph) {
         self.last = graph.lasts_until(self.first, self.last);
     }
 }

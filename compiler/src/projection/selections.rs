@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use super::Projector;
 use super::describe::show_clash;
 use super::endpoint::{Action, InferredSelection};
-use super::graph::{Cause, Choice, ChoiceKey, Graph};
+use super::graph::{ActionGraph, Cause, Choice, ChoiceKey};
 use super::merge::{Clash, Merger};
 use super::view::{Head, Point, Turn};
 use crate::diagnostic::{Diagnostic, Kind};
@@ -335,7 +335,7 @@ fn list_of(choice: &Choice) -> Option<ProcessId> {
 }
 
 /// The `for` over `list` around a place: its choice, its member, and whether the others follow its rounds.
-fn own_loop(graph: &Graph, order: usize, list: ProcessId) -> Option<(usize, ProcessId, bool)> {
+fn own_loop(graph: &ActionGraph, order: usize, list: ProcessId) -> Option<(usize, ProcessId, bool)> {
     graph.loops_around(order).filter_map(|around| around.rounds).find_map(|position| match &graph.choices[position].cause {
         Cause::Rounds { list: over, member, follow } if *over == list => Some((position, *member, follow.is_some())),
         _ => None,

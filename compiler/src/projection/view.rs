@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::endpoint::Action;
-use super::graph::{Act, Cause, Graph, Kind};
+use super::graph::{Act, ActionGraph, Cause, Kind};
 use crate::flow::labels::Labels;
 use crate::model::{BodyId, ProcessId, Program};
 use crate::source::Span;
@@ -44,7 +44,7 @@ pub struct Step<'g> {
 
 pub struct Views<'v> {
     pub program: &'v Program,
-    pub graphs: HashMap<BodyId, Graph>,
+    pub graphs: HashMap<BodyId, ActionGraph>,
     pub labels: Labels,
     /// Where a process gets to from a node that is not its own.
     skips: HashMap<Point, Head>,

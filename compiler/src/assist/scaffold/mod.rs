@@ -5,7 +5,7 @@ mod values;
 mod writer;
 
 use super::Texts;
-use crate::check::data::Data;
+use crate::check::data::DataChecker;
 use crate::diagnostic::{Diagnostic, nearest};
 use crate::model::{Program, ProtocolId};
 use crate::project::Project;
@@ -23,7 +23,7 @@ pub enum ScaffoldError {
 /// Items that check when they are added to `project`, which has no error and compiles to `program`.
 pub fn scaffold(project: &Project, program: &Program, name: &str) -> Result<String, ScaffoldError> {
     let protocol = find(project, program, name)?;
-    let mut data = Data::new(&project.packages);
+    let mut data = DataChecker::new(&project.packages);
     let mut reason = String::new();
     for telling in [Telling::Nobody, Telling::Uninformed, Telling::Everybody] {
         let text = writer::write(project, &mut data, program, protocol, telling);

@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 
 use super::values::placeholder;
 use crate::assist::names::{Imports, Taken};
-use crate::check::data::Data;
-use crate::model::protocol::Graph;
+use crate::check::data::DataChecker;
+use crate::model::protocol::ProtocolGraph;
 use crate::model::{Program, ProtocolId, Type};
 use crate::project::Project;
 use crate::syntax::ast::{self, Name, StepKind};
@@ -23,7 +23,7 @@ pub(super) enum Telling {
 }
 
 struct Writer<'a, 'd> {
-    data: &'a mut Data<'d>,
+    data: &'a mut DataChecker<'d>,
     program: &'a Program,
     telling: Telling,
     items: Taken,
@@ -59,7 +59,13 @@ impl Body<'_> {
     }
 }
 
-pub(super) fn write(project: &Project, data: &mut Data, program: &Program, protocol: ProtocolId, telling: Telling) -> String {
+pub(super) fn write(
+    project: &Project,
+    data: &mut DataChecker,
+    program: &Program,
+    protocol: ProtocolId,
+    telling: Telling,
+) -> String {
     let (items, imports) = (Taken::items(&project.packages[0]), Imports::new(&project.packages));
     let mut writer = Writer { data, program, telling, items, imports, roles: IndexMap::new(), procedures: IndexMap::new() };
     let entry = writer.items.claim(&program.protocols[protocol].name.to_snake_case(), "_entry");
@@ -150,7 +156,7 @@ impl<'d> Writer<'_, 'd> {
                     let call = self.call(id, &processes, &body.session);
                     body.line(depth, call);
                     // Nothing follows what never ends, not even the steps after its choice.
-                    if !self.program.graph.reachable(&[self.program.protocols[id].start]).contains(&Graph::END) {
+                    if !self.program.graph.reachable(&[self.program.protocols[id].start]).contains(&ProtocolGraph::END) {
                         return Some("return;").filter(|_| depth > 1).into_iter().for_each(|end| body.line(depth, end));
                     }
                 }

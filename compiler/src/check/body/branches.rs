@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::Walker;
+use super::BodyChecker;
 use super::messages::Through;
 use super::names::Here;
 use super::session::Progress;
@@ -21,7 +21,7 @@ pub struct Offered<'n, 'a> {
     pub block: Option<&'a ast::Block>,
 }
 
-impl<'a> Walker<'_, 'a> {
+impl<'a> BodyChecker<'_, 'a> {
     pub(super) fn branch(
         &mut self,
         from: &Name,
@@ -84,7 +84,7 @@ impl<'a> Walker<'_, 'a> {
                 continue;
             }
             labels.push(arm.label.text.clone());
-            endings.push(self.branch_from_here(|walker| walker.arm(arm, to, (position, parties), &states, span)));
+            endings.push(self.branch_from_here(|this| this.arm(arm, to, (position, parties), &states, span)));
         }
         if endings.is_empty() {
             self.session_mut(position).progress = Progress::Broken;

@@ -1,6 +1,6 @@
 //! Calls of procedures.
 
-use super::Walker;
+use super::BodyChecker;
 use super::control::wrong_results;
 use super::names::{Here, misused_extern};
 use super::process_arguments::Passed;
@@ -47,7 +47,7 @@ pub fn span_of(argument: &Argument) -> Span {
     }
 }
 
-impl<'a> Walker<'_, 'a> {
+impl<'a> BodyChecker<'_, 'a> {
     /// The call that the right side of an assignment is, if it names a procedure. A role's function of the same name
     /// is meant unless a process is passed, and no `[…]`.
     pub(super) fn procedure_call(&self, value: &ast::Expr) -> Option<ast::Call> {

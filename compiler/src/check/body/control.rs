@@ -1,6 +1,6 @@
 //! Choices, loops and jumps.
 
-use super::Walker;
+use super::BodyChecker;
 use super::state::{Marks, State};
 use crate::check::errors::count;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -23,7 +23,7 @@ pub struct Exits {
     pub repeats: Vec<State>,
 }
 
-impl<'a> Walker<'_, 'a> {
+impl<'a> BodyChecker<'_, 'a> {
     /// A condition whose process is unknown still leaves its blocks to be checked.
     fn decide(&mut self, located: &ast::Located, expected: Option<&Type>) -> (Choice, Expr) {
         self.note_sharing(located.at.span);
@@ -51,7 +51,7 @@ impl<'a> Walker<'_, 'a> {
         span: Span,
     ) -> Option<()> {
         let (choice, condition) = self.decide(test, Some(&Type::Bool));
-        let endings = [Some(then), otherwise].map(|block| self.branch_from_here(|walker| walker.optional_block(block, span)));
+        let endings = [Some(then), otherwise].map(|block| self.branch_from_here(|this| this.optional_block(block, span)));
         let [then, otherwise] = self.rejoin(endings.into(), choice.span).try_into().ok()?;
         self.push(span, StatementKind::If { choice, condition, then, otherwise });
         Some(())
@@ -67,9 +67,9 @@ impl<'a> Walker<'_, 'a> {
         let here = self.names.find(&located.at.text).map(|binding| super::names::Here { name: &located.at, binding })?;
         let (mut patterns, mut endings) = (Vec::new(), Vec::new());
         for (pattern, block) in arms {
-            endings.push(self.branch_from_here(|walker| {
-                patterns.push(walker.at(here, |data, scope| data.pattern(scope, pattern, &value.ty)));
-                walker.block(block)
+            endings.push(self.branch_from_here(|this| {
+                patterns.push(this.at(here, |data, scope| data.pattern(scope, pattern, &value.ty)));
+                this.block(block)
             }));
         }
         self.data().exhaustive(&patterns, &value.ty, choice.span);
@@ -82,7 +82,7 @@ impl<'a> Walker<'_, 'a> {
         self.note_sharing(span);
         let choice = Choice { at: self.process(at)?.id(), span: Span { end: at.span.end, ..span } };
         self.hold_up_at_choice(choice.at, choice.span);
-        let endings = blocks.iter().map(|block| self.branch_from_here(|walker| walker.block(block))).collect();
+        let endings = blocks.iter().map(|block| self.branch_from_here(|this| this.block(block))).collect();
         let branches = self.rejoin(endings, choice.span);
         self.push(span, StatementKind::Either { choice, branches });
         Some(())
@@ -91,13 +91,13 @@ impl<'a> Walker<'_, 'a> {
     /// Checks a loop's body from the present state, which it leaves as it was. `head` is where a round begins.
     pub(super) fn loop_body(&mut self, head: State, body: &'a ast::Block, declare: impl FnOnce(&mut Self)) -> (Block, Exits) {
         self.loops.push(Loop { head, marks: self.marks(), outer: self.processes.len(), exits: Exits::default() });
-        let (block, _) = self.branch_from_here(|walker| {
-            let block = walker.block_with(body, declare);
-            let outer = std::mem::replace(&mut walker.statements, block.statements);
-            if walker.reachable {
-                walker.end_round(super::closing_brace(body.span));
+        let (block, _) = self.branch_from_here(|this| {
+            let block = this.block_with(body, declare);
+            let outer = std::mem::replace(&mut this.statements, block.statements);
+            if this.reachable {
+                this.end_round(super::closing_brace(body.span));
             }
-            Block { span: block.span, statements: std::mem::replace(&mut walker.statements, outer) }
+            Block { span: block.span, statements: std::mem::replace(&mut this.statements, outer) }
         });
         let mut exits = self.loops.pop().map(|done| done.exits).unwrap_or_default();
         exits.breaks.iter_mut().chain([&mut self.state]).for_each(|state| super::order::add_rounds(state, &exits.repeats));
@@ -150,7 +150,7 @@ impl<'a> Walker<'_, 'a> {
         let item = if self.checker.data.known(&values.ty) == Type::Error { Type::Error } else { item };
         self.hold_up_at_choice(choice.at, choice.span);
         let (head, mut variable) = (self.loop_head(), None);
-        let (body, exits) = self.loop_body(head, body, |walker| variable = walker.set(here, &place.variable, &item));
+        let (body, exits) = self.loop_body(head, body, |this| variable = this.set(here, &place.variable, &item));
         self.after_loop(exits.breaks, choice.span);
         self.push(span, StatementKind::ForValues { choice, variable, values, body });
         Some(())

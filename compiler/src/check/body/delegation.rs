@@ -3,17 +3,17 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::Walker;
+use super::BodyChecker;
 use super::messages::Through;
 use super::names::Here;
 use super::session::{Live, Progress};
 use super::starts::{Way, bad_start};
-use crate::check::data::Data;
+use crate::check::data::DataChecker;
 use crate::check::errors;
 use crate::check::inference::Delegated;
 use crate::check::instance::Exposure;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{Graph, Party, Payload, StateId, Wanted};
+use crate::model::protocol::{Party, Payload, ProtocolGraph, StateId, Wanted};
 use crate::model::{Delegation, Part, ProcessId, ProcessKind, ProtocolId, Route, StatementKind};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
@@ -21,7 +21,7 @@ use crate::syntax::ast::{self, Name};
 /// `Rest@Party`
 type Rest = (ProtocolId, Party);
 
-pub fn wrong_rest(data: &Data, (protocol, party): Rest, span: Span) -> Diagnostic {
+pub fn wrong_rest(data: &DataChecker, (protocol, party): Rest, span: Span) -> Diagnostic {
     let rest = &data.program.protocols[protocol];
     let message = format!("what remains for the delegated party is not `{}@{}`", rest.name, rest.parties[party]);
     Diagnostic::error(Kind::Protocol, "wrong-rest", span, message)
@@ -33,7 +33,7 @@ fn bad_move(kind: Kind, span: Span, message: impl Into<String>, help: &str) -> D
     Diagnostic::error(kind, "bad-move", span, message).help(help)
 }
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     pub(super) fn delegate(
         &mut self,
         from: &Name,
@@ -139,7 +139,10 @@ impl Walker<'_, '_> {
                     return self.refuse(bad_move(Kind::Protocol, span, message, "write its protocol in place of `_`"));
                 }
                 self.checker.inference.expect(Delegated { inferred: (inferred, party), declared: rest, span });
-                (Graph::END, (0..session.holders.len()).filter(|other| *other != party).map(|other| (other, other)).collect())
+                (
+                    ProtocolGraph::END,
+                    (0..session.holders.len()).filter(|other| *other != party).map(|other| (other, other)).collect(),
+                )
             }
             (Progress::Inferring(_), _) => {
                 return self.refuse(bad_start(
@@ -317,7 +320,7 @@ impl Walker<'_, '_> {
             }
             let left = self.session_mut(position);
             left.former.extend([(by.id(), span), (far[side], span)]);
-            (left.holders, left.progress) = (vec![None; 2], Progress::Global(vec![Graph::END]));
+            (left.holders, left.progress) = (vec![None; 2], Progress::Global(vec![ProtocolGraph::END]));
         }
         let own = (0..2).filter(|side| self.kind(far[*side]) != ProcessKind::Extern);
         let own: Vec<_> = own.map(|side| (parties[side], vec![first_part.remains])).collect();
@@ -325,7 +328,7 @@ impl Walker<'_, '_> {
         let exposure = Exposure { outside: false, forwarded: true };
         self.state.sessions.push(Rc::new(Live { exposure, ..Live::new(id, name, protocol, holders, progress) }));
         // Sessions that have nothing left may have no lines.
-        if first_part.remains != Graph::END {
+        if first_part.remains != ProtocolGraph::END {
             self.push(span, StatementKind::Link { by: by.id(), ends: [first_part, second_part] });
         }
         Some(())

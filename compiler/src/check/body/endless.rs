@@ -1,11 +1,11 @@
 //! Notes what a body performs on its sessions, for the loops and recursions that never end.
 
-use super::Walker;
+use super::BodyChecker;
 use crate::check::duties::{Duty, Slot, left_out};
 use crate::model::protocol::{Party, Seen, StateId};
 use crate::source::Span;
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     /// What the procedure does with the session, if that is one of its parameters.
     pub(super) fn duty(&mut self, position: usize) -> Option<&mut Duty> {
         let parameter = self.session_parameters.iter().position(|id| *id == self.state.sessions[position].id)?;

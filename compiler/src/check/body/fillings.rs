@@ -1,7 +1,7 @@
 //! Holes and their fillings. A filling is checked inside its own instance of the callee, which takes the caller's
 //! variables as further parameters and hands them back as further results.
 
-use super::Walker;
+use super::BodyChecker;
 use super::names::{Binding, Here, Names};
 use crate::check::errors;
 use crate::check::instance::{Captured, Filling};
@@ -38,7 +38,7 @@ pub struct Given {
     pub variables: Vec<VarId>,
 }
 
-impl<'a> Walker<'_, 'a> {
+impl<'a> BodyChecker<'_, 'a> {
     /// In the callee: declares what the filling captures, as parameters.
     pub(super) fn open_filling(&mut self, filling: &Filling, parameters: &mut Vec<Parameter>) {
         let mut names = Names::default();
@@ -98,9 +98,9 @@ impl<'a> Walker<'_, 'a> {
         open.names.fence = Some(Fence { sessions, handles, loops: self.loops.len(), rounds: self.rounds.len(), forbidden });
         std::mem::swap(&mut self.names, &mut open.names);
         let (outer, head) = (self.processes.len(), self.state.clone());
-        let (block, _) = self.branch_from_here(|walker| {
-            let block = walker.block(&arm.block);
-            walker.repeat_servers(&head, outer).into_iter().for_each(|error| walker.report(error));
+        let (block, _) = self.branch_from_here(|this| {
+            let block = this.block(&arm.block);
+            this.repeat_servers(&head, outer).into_iter().for_each(|error| this.report(error));
             block
         });
         std::mem::swap(&mut self.names, &mut self.fillings[level].names);

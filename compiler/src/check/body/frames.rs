@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::Walker;
+use super::BodyChecker;
 use super::names::Here;
 use crate::check::errors;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -25,7 +25,7 @@ fn wrong_end(span: Span, message: String, help: &str) -> Diagnostic {
     Diagnostic::error(Kind::Type, "wrong-frame-use", span, message).help(help)
 }
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     pub(super) fn add_frame(&mut self, name: &str, span: Span, at: ProcessId, end: FrameEnd, facing: Vec<ProcessId>) -> VarId {
         let ty = Type::Handle(if facing.is_empty() { Handle::Frame(end) } else { Handle::Frames(end) });
         let variable = self.data().program.add_variable(name, ty, span);

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::names::Names;
 use super::starts::Way;
 use super::state::State;
-use super::{Walker, closing_brace};
+use super::{BodyChecker, closing_brace};
 use crate::check::driver::{Checker, Health};
 use crate::check::errors;
 use crate::check::instance::Instance;
@@ -23,7 +23,7 @@ struct Beginning {
     diagnostics: usize,
 }
 
-impl<'c, 'a> Walker<'c, 'a> {
+impl<'c, 'a> BodyChecker<'c, 'a> {
     fn new(checker: &'c mut Checker<'a>, owner: Option<BodyId>) -> (Self, Beginning) {
         let program = &checker.data.program;
         let beginning = Beginning {
@@ -31,7 +31,7 @@ impl<'c, 'a> Walker<'c, 'a> {
             states: program.graph.states.len(),
             diagnostics: checker.data.diagnostics.len(),
         };
-        let walker = Walker {
+        let this = BodyChecker {
             checker,
             processes: Vec::new(),
             names: Names::default(),
@@ -54,32 +54,32 @@ impl<'c, 'a> Walker<'c, 'a> {
             returns: 0,
             broken: false,
         };
-        (walker, beginning)
+        (this, beginning)
     }
 
     pub fn entry(checker: &'c mut Checker<'a>, signature: &Signature<'a>, owner: Option<BodyId>) -> (Body, Health) {
-        let (mut walker, beginning) = Walker::new(checker, owner);
+        let (mut this, beginning) = BodyChecker::new(checker, owner);
         let instance = Instance { roles: signature.processes.iter().map(|(_, _, role)| *role).collect(), ..Instance::default() };
-        let parameters = walker.parameters(signature, &instance);
+        let parameters = this.parameters(signature, &instance);
         for parameter in &parameters {
-            let variable = walker.checker.data.program.variables[parameter.variable].clone();
-            walker.data().check_json(&variable.ty, variable.span);
+            let variable = this.checker.data.program.variables[parameter.variable].clone();
+            this.data().check_json(&variable.ty, variable.span);
         }
-        for ((_, ty), (_, written)) in walker.results.clone().iter().zip(&signature.results) {
-            walker.data().check_json(ty, written.span);
+        for ((_, ty), (_, written)) in this.results.clone().iter().zip(&signature.results) {
+            this.data().check_json(ty, written.span);
         }
         let source = signature.source;
-        walker.finish(beginning, (&source.name, signature.item), BodyKind::Entry, parameters, &source.block)
+        this.finish(beginning, (&source.name, signature.item), BodyKind::Entry, parameters, &source.block)
     }
 
     pub fn procedure(checker: &'c mut Checker<'a>, instance: &Instance) -> (Body, Health) {
         let signature = checker.signatures[instance.procedure].clone().expect("only a sound signature is instantiated");
-        let (mut walker, beginning) = Walker::new(checker, instance.owner);
-        (walker.procedure, walker.names.procedure) = (Some(instance.procedure), Some(instance.procedure));
-        let mut parameters = walker.parameters(&signature, instance);
-        instance.fillings.iter().for_each(|filling| walker.open_filling(filling, &mut parameters));
+        let (mut this, beginning) = BodyChecker::new(checker, instance.owner);
+        (this.procedure, this.names.procedure) = (Some(instance.procedure), Some(instance.procedure));
+        let mut parameters = this.parameters(&signature, instance);
+        instance.fillings.iter().for_each(|filling| this.open_filling(filling, &mut parameters));
         let source = signature.source;
-        walker.finish(beginning, (&source.name, signature.item), BodyKind::Procedure, parameters, &source.block)
+        this.finish(beginning, (&source.name, signature.item), BodyKind::Procedure, parameters, &source.block)
     }
 
     pub fn accept(
@@ -88,13 +88,13 @@ impl<'c, 'a> Walker<'c, 'a> {
         accept: &'a ast::Accept,
         owner: Option<BodyId>,
     ) -> (Body, Health) {
-        let (mut walker, beginning) = Walker::new(checker, owner);
+        let (mut this, beginning) = BodyChecker::new(checker, owner);
         let span = Span { end: accept.channel.span.end, ..item.span };
-        let channel = walker.data().channel(&accept.channel);
-        let started = channel
-            .and_then(|channel| walker.open(&accept.session, &accept.protocol, &accept.members, Way::Accept(channel), span));
-        walker.broken = started.is_none();
-        let (mut body, health) = walker.finish(
+        let channel = this.data().channel(&accept.channel);
+        let started =
+            channel.and_then(|channel| this.open(&accept.session, &accept.protocol, &accept.members, Way::Accept(channel), span));
+        this.broken = started.is_none();
+        let (mut body, health) = this.finish(
             beginning,
             (&accept.channel, item),
             BodyKind::Accept(channel.unwrap_or(ChannelId(0))),
@@ -200,7 +200,7 @@ impl<'c, 'a> Walker<'c, 'a> {
             let faulty = self.checker.duties.0.iter_mut().filter(|((procedure, _), _)| Some(*procedure) == self.procedure);
             faulty.for_each(|(_, duty)| _ = duty.endings.insert(None));
         }
-        let Walker { processes, addresses, session_parameters: sessions, .. } = self;
+        let BodyChecker { processes, addresses, session_parameters: sessions, .. } = self;
         let (span, name, doc) = (name.span, name.text.clone(), item.doc.clone());
         (
             Body {

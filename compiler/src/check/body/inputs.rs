@@ -1,12 +1,12 @@
 //! Correlated inputs.
 
-use super::Walker;
+use super::BodyChecker;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Delivery, InputId, ProcessKind, Route, StatementKind, Type};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
 
-impl<'a> Walker<'_, 'a> {
+impl<'a> BodyChecker<'_, 'a> {
     /// The input that a bare source names. One of the receiver's role goes before one of another role.
     pub(super) fn input_named(&self, name: &Name, target: &ast::Target) -> Option<InputId> {
         if self.names.find(&name.text).is_some_and(|binding| self.kind(binding.process) == ProcessKind::Extern) {
@@ -38,8 +38,8 @@ impl<'a> Walker<'_, 'a> {
         }
         let within = deadline.map(|deadline| self.expr(here, &deadline.after, Some(&Type::Duration)));
         let mut to = Delivery { process: here.id(), variable: None, route: Route::Direct, within };
-        let otherwise = self.arrive(deadline.and_then(|deadline| deadline.otherwise.as_ref()), span, |walker| {
-            to.variable = target.variable.as_ref().and_then(|variable| walker.set(here, variable, &input.ty));
+        let otherwise = self.arrive(deadline.and_then(|deadline| deadline.otherwise.as_ref()), span, |this| {
+            to.variable = target.variable.as_ref().and_then(|variable| this.set(here, variable, &input.ty));
         });
         self.push(span, StatementKind::Input { input: id, to, otherwise });
         Some(())

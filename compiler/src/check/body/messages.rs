@@ -1,6 +1,6 @@
 //! Messages, and the sessions through which they go.
 
-use super::Walker;
+use super::BodyChecker;
 use super::names::{Here, misused_extern};
 use super::session::Progress;
 use crate::check::errors;
@@ -24,7 +24,7 @@ pub fn receiver_twice(name: &Name) -> Diagnostic {
     errors::process_twice(&name.text, name.span, "a message has each receiver once")
 }
 
-impl<'a> Walker<'_, 'a> {
+impl<'a> BodyChecker<'_, 'a> {
     /// The session through which `from` talks to `to`, if any.
     pub(super) fn through(&mut self, from: Here, to: Here, named: Option<&Name>, span: Span) -> Option<Option<Through>> {
         if from.id() == to.id() {
@@ -145,9 +145,9 @@ impl<'a> Walker<'_, 'a> {
             let within = deadline.map(|deadline| self.expr(*here, &deadline.after, Some(&Type::Duration)));
             to.push(Delivery { process: here.id(), variable: None, route: route.clone(), within });
         }
-        let otherwise = self.arrive(otherwise, span, |walker| {
+        let otherwise = self.arrive(otherwise, span, |this| {
             for ((delivery, target), (here, _)) in to.iter_mut().zip(targets).zip(&receivers) {
-                delivery.variable = target.variable.as_ref().and_then(|variable| walker.set(*here, variable, &ty));
+                delivery.variable = target.variable.as_ref().and_then(|variable| this.set(*here, variable, &ty));
             }
         });
         self.push(span, StatementKind::Send { from: from.id(), value, ty, to, otherwise });
@@ -252,11 +252,11 @@ impl<'a> Walker<'_, 'a> {
             receive(self);
             return None;
         };
-        let in_time = self.branch_from_here(|walker| {
-            receive(walker);
-            walker.optional_block(None, span)
+        let in_time = self.branch_from_here(|this| {
+            receive(this);
+            this.optional_block(None, span)
         });
-        let late = self.branch_from_here(|walker| walker.block(otherwise));
+        let late = self.branch_from_here(|this| this.block(otherwise));
         self.rejoin(vec![in_time, late], span).pop()
     }
 }

@@ -29,7 +29,7 @@ pub use delegation::wrong_rest;
 use names::Names;
 use state::{Marks, State};
 
-use super::data::Data;
+use super::data::DataChecker;
 use super::driver::Checker;
 use super::instance::Instance;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -38,7 +38,7 @@ use crate::model::{Block, BodyId, Process, ProcessId, SessionId, Statement, Stat
 use crate::source::Span;
 use crate::syntax::ast::{self, StatementKind as Syntax};
 
-pub(super) struct Walker<'c, 'a> {
+pub(super) struct BodyChecker<'c, 'a> {
     checker: &'c mut Checker<'a>,
     processes: Vec<Process>,
     names: Names,
@@ -72,8 +72,8 @@ pub(super) struct Walker<'c, 'a> {
     broken: bool,
 }
 
-impl<'a> Walker<'_, 'a> {
-    fn data(&mut self) -> &mut Data<'a> {
+impl<'a> BodyChecker<'_, 'a> {
+    fn data(&mut self) -> &mut DataChecker<'a> {
         &mut self.checker.data
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::Walker;
+use super::BodyChecker;
 use crate::check::data::{Assigned, Generics, Scope};
 use crate::check::errors;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -157,7 +157,7 @@ impl Here<'_> {
     }
 }
 
-impl<'a> Walker<'_, 'a> {
+impl<'a> BodyChecker<'_, 'a> {
     pub(super) fn kind(&self, process: ProcessId) -> ProcessKind {
         self.processes[process].kind
     }
@@ -235,9 +235,9 @@ impl<'a> Walker<'_, 'a> {
     }
 
     /// Runs `check` in the scope of a process.
-    pub(super) fn at<T>(&mut self, here: Here, check: impl FnOnce(&mut crate::check::data::Data<'a>, &mut At) -> T) -> T {
+    pub(super) fn at<T>(&mut self, here: Here, check: impl FnOnce(&mut crate::check::data::DataChecker<'a>, &mut At) -> T) -> T {
         let frames = self.frames_at(here.id());
-        let Walker { names, processes, state, checker, broken, .. } = self;
+        let BodyChecker { names, processes, state, checker, broken, .. } = self;
         let (binding, name) = (here.binding, here.name.text.as_str());
         check(
             &mut checker.data,

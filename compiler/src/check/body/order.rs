@@ -3,11 +3,11 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::Walker;
+use super::BodyChecker;
 use super::state::State;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::ProcessId;
-use crate::model::protocol::{Graph, Party, Seen, StateId};
+use crate::model::protocol::{Party, ProtocolGraph, Seen, StateId};
 use crate::source::Span;
 
 /// Bounds the places that are followed at once, and the messages ahead of each.
@@ -60,7 +60,7 @@ pub fn add_rounds(state: &mut State, rounds: &[State]) {
     }
 }
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     /// Notes a message of the session.
     pub(super) fn keep_order(&mut self, position: usize, message: &Seen, span: Span) {
         let places = self.state.sessions[position].places.clone();
@@ -102,7 +102,7 @@ impl Walker<'_, '_> {
         // Where the call never ends, the other parties go on from any point in it.
         let mut met: Vec<_> = met.into_iter().collect();
         met.sort_by_key(|(step, _)| *step);
-        let ends = met.first().is_some_and(|(step, _)| *step == Graph::END);
+        let ends = met.first().is_some_and(|(step, _)| *step == ProtocolGraph::END);
         let mut places = Vec::new();
         add_places(&mut places, met.iter().take(if ends { 1 } else { usize::MAX }).flat_map(|(_, places)| places));
         self.session_mut(position).places = places;

@@ -1,6 +1,6 @@
 //! The processes that a call passes: single ones, lists, parts of lists, and lists of named processes.
 
-use super::Walker;
+use super::BodyChecker;
 use super::calls::{Site, span_of, wrong_argument};
 use super::names::Here;
 use crate::check::errors;
@@ -44,7 +44,7 @@ fn passed_twice(name: &Name, span: Span) -> Diagnostic {
     errors::process_twice(&name.text, span, "the process arguments of one call are distinct")
 }
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     pub(super) fn process_argument<'n>(
         &mut self,
         site: &mut Site<'_, 'n>,

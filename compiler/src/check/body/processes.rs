@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Walker;
+use super::BodyChecker;
 use crate::check::errors;
 use crate::check::mentions::Mentions;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -23,7 +23,7 @@ pub struct Round {
     read_inside: bool,
 }
 
-impl<'a> Walker<'_, 'a> {
+impl<'a> BodyChecker<'_, 'a> {
     pub(super) fn spawn(&mut self, parent: &Name, written: &[ast::Child], span: Span) -> Option<()> {
         let parent = self.process(parent)?;
         let mut children = Vec::new();
@@ -74,7 +74,7 @@ impl<'a> Walker<'_, 'a> {
         let index = index.filter(|index| index.text != "_").cloned();
         self.rounds.push(Round { list, member, index, indexes: Vec::new(), hidden: Vec::new(), read_inside: false });
         let head = self.loop_head();
-        let (body, exits) = self.loop_body(head, body, |walker| walker.bind_index(body));
+        let (body, exits) = self.loop_body(head, body, |this| this.bind_index(body));
         let round = self.rounds.pop()?;
         self.forget(marks);
         for (owner, hidden) in round.hidden.into_iter().rev() {

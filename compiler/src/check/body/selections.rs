@@ -1,6 +1,6 @@
 //! Selections: labels, with a value or without.
 
-use super::Walker;
+use super::BodyChecker;
 use super::branches::Offered;
 use super::messages::{Message, receiver_twice};
 use crate::diagnostic::{Diagnostic, Kind};
@@ -9,7 +9,7 @@ use crate::model::{Delivery, ProcessKind, StatementKind};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     pub(super) fn select(
         &mut self,
         from: &Name,

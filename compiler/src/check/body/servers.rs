@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::Walker;
+use super::BodyChecker;
 use super::names::Here;
 use super::starts::bad_start;
 use super::state::State;
@@ -45,7 +45,7 @@ fn serving(name: &str, span: Span, since: Span, text: &str) -> Diagnostic {
         .help("talk to a copy of it: `start k: Proto(c, new copy) via handle;`")
 }
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     pub(super) fn check_not_serving(&mut self, process: ProcessId, name: &Name) -> Option<()> {
         match self.state.serving.iter().find(|(server, _)| *server == process) {
             Some((_, since)) => self.refuse(serving(&name.text, name.span, *since, "here")),

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use super::Walker;
+use super::BodyChecker;
 use super::order::{Place, add_places};
 use super::state::State;
 use crate::check::duties::Slot;
 use crate::check::instance::Exposure;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{self, Edge, Graph, Party, Payload, Printer, Seen, StateId, Wanted};
+use crate::model::protocol::{self, Edge, Party, Payload, Printer, ProtocolGraph, Seen, StateId, Wanted};
 use crate::model::{Handle, ProcessId, ProcessKind, ProtocolId, SessionId, SessionPoint, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast::Name;
@@ -54,7 +54,7 @@ impl Progress {
     }
 
     pub fn has_ended(&self) -> bool {
-        matches!(self, Progress::Global(_) | Progress::Local(_)) && self.states().iter().all(|state| *state == Graph::END)
+        matches!(self, Progress::Global(_) | Progress::Local(_)) && self.states().iter().all(|state| *state == ProtocolGraph::END)
     }
 
     /// The sets of states that a message between these parties advances.
@@ -88,8 +88,8 @@ impl Live {
     }
 }
 
-impl Walker<'_, '_> {
-    pub(super) fn graph(&mut self) -> &mut Graph {
+impl BodyChecker<'_, '_> {
+    pub(super) fn graph(&mut self) -> &mut ProtocolGraph {
         &mut self.checker.data.program.graph
     }
 
@@ -208,7 +208,9 @@ impl Walker<'_, '_> {
         );
         let error = Diagnostic::error(Kind::Protocol, "unexpected-message", span, message);
         let error = match blocking {
-            Graph::END => error.help(format!("`{}` has no more such messages; `in direct` sends one outside it", session.name)),
+            ProtocolGraph::END => {
+                error.help(format!("`{}` has no more such messages; `in direct` sends one outside it", session.name))
+            }
             _ => {
                 self.with_next_step(error, session.protocol, blocking).help("follow the protocol's order, or change the protocol")
             }
@@ -260,9 +262,9 @@ impl Walker<'_, '_> {
         for (position, session) in self.state.sessions.clone().into_iter().enumerate().skip(first) {
             self.note_ending(position);
             if let (Progress::Inferring(open), false) = (&session.progress, self.state.doomed) {
-                self.graph().extend(*open, Graph::END);
+                self.graph().extend(*open, ProtocolGraph::END);
             }
-            if let Some(state) = session.progress.states().into_iter().find(|state| *state != Graph::END) {
+            if let Some(state) = session.progress.states().into_iter().find(|state| *state != ProtocolGraph::END) {
                 let error = Diagnostic::error(
                     Kind::Protocol,
                     "unfinished-session",

@@ -4,12 +4,12 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use petgraph::graphmap::DiGraphMap;
 
-use super::Walker;
+use super::BodyChecker;
 use super::calls::Site;
 use super::names::Here;
 use super::session::Progress;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{Edge, Graph, Move, Party, StateId};
+use crate::model::protocol::{Edge, Move, Party, ProtocolGraph, StateId};
 use crate::model::{Expr, ProcessId, ProtocolId};
 use crate::source::Span;
 use crate::syntax::ast::Name;
@@ -17,7 +17,7 @@ use crate::syntax::ast::Name;
 /// Bounds the different states in which a session may meet one step of a recursive protocol.
 const MOST_MEETINGS: usize = 256;
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     /// Advances the session past `protocol` among `members`, and returns their lines in the callee's order. `slot` is the
     /// parameter's position.
     pub(super) fn pass_session(
@@ -54,7 +54,7 @@ impl Walker<'_, '_> {
             }
         }
         let moved: Vec<usize> = (0..members.len()).filter(|own| self.checker.effects.moves(procedure, slot, *own)).collect();
-        if !moved.is_empty() && progress.states().iter().any(|state| *state != Graph::END) {
+        if !moved.is_empty() && progress.states().iter().any(|state| *state != ProtocolGraph::END) {
             let message = format!("this call may delegate or link `{}`, but the session goes on after it", name.text);
             let error = Diagnostic::error(Kind::Ownership, "session-moved", name.span, message);
             self.break_session(position, error.help("let the procedure's protocol cover all that remains"));
@@ -149,13 +149,13 @@ impl Walker<'_, '_> {
             }
         }
         self.graph().extend(open, copies[&start]);
-        copies.get(&Graph::END).copied().unwrap_or_else(|| self.open_after(&[]))
+        copies.get(&ProtocolGraph::END).copied().unwrap_or_else(|| self.open_after(&[]))
     }
 }
 
 /// What remains of `states` after every path through `steps`. The error is a step, and the state that refuses it.
 fn perform(
-    graph: &mut Graph,
+    graph: &mut ProtocolGraph,
     steps: StateId,
     states: &[StateId],
     parties: &[Party],
@@ -183,11 +183,16 @@ fn perform(
             waiting.push((edge.next, taken.remains));
         }
     }
-    Ok(met.remove(&Graph::END).unwrap_or_else(|| beside_endless(graph, steps, &met, parties)))
+    Ok(met.remove(&ProtocolGraph::END).unwrap_or_else(|| beside_endless(graph, steps, &met, parties)))
 }
 
 /// What remains after a call that performs `steps`, which never end: the steps of the parties that do not stay in it.
-fn beside_endless(graph: &mut Graph, steps: StateId, met: &HashMap<StateId, Vec<StateId>>, parties: &[Party]) -> Vec<StateId> {
+fn beside_endless(
+    graph: &mut ProtocolGraph,
+    steps: StateId,
+    met: &HashMap<StateId, Vec<StateId>>,
+    parties: &[Party],
+) -> Vec<StateId> {
     let edges = |state: StateId| graph.moves(state).into_iter().map(move |step| (state, step.edge.next));
     let steps: DiGraphMap<StateId, ()> = graph.reachable(&[steps]).into_iter().flat_map(edges).collect();
     let is_closed = |cycle: &HashSet<StateId>| cycle.iter().all(|step| steps.neighbors(*step).all(|next| cycle.contains(&next)));

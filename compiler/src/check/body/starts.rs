@@ -4,13 +4,13 @@ use std::rc::Rc;
 
 use heck::ToUpperCamelCase;
 
-use super::Walker;
+use super::BodyChecker;
 use super::servers::Held;
 use super::session::{Live, Progress};
 use crate::check::errors;
 use crate::check::instance::Exposure;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::{Conflict, Graph, Party, StateId};
+use crate::model::protocol::{Conflict, Party, ProtocolGraph, StateId};
 use crate::model::{
     ChannelId, Expr, ExprKind, Member, MemberKind, ProcessId, ProcessKind, Protocol, ProtocolId, Session, SessionId, Start,
     StatementKind, Type, Via,
@@ -31,7 +31,7 @@ pub fn bad_start(span: Span, message: impl Into<String>, help: &str) -> Diagnost
     Diagnostic::error(Kind::Type, "bad-start", span, message).help(help)
 }
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     pub(super) fn start(
         &mut self,
         name: &Name,
@@ -156,7 +156,7 @@ impl Walker<'_, '_> {
             doc: String::new(),
             span,
             parties,
-            start: Graph::END,
+            start: ProtocolGraph::END,
             inferred: true,
         });
         ProtocolId(protocols.len() - 1)

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::Walker;
+use super::BodyChecker;
 use super::servers::Held;
 use super::session::Live;
 use crate::check::data::Assigned;
@@ -40,7 +40,7 @@ impl State {
 /// One branch of a choice, with the state at its end if it can get there.
 pub type Ending = (Block, Option<State>);
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     /// Leaves the blocks since `marks`, whose sessions must have ended and whose handles must be spent.
     pub(super) fn leave(&mut self, marks: Marks, span: Span) {
         let mut errors = self.end_sessions(marks.sessions, span);

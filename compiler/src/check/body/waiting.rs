@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use super::Walker;
+use super::BodyChecker;
 use super::order::Place;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{ProcessId, ProcessKind, Route, SessionId, StatementKind, owner};
@@ -17,7 +17,7 @@ struct Early {
     held_up: BTreeSet<ProcessId>,
 }
 
-impl Walker<'_, '_> {
+impl BodyChecker<'_, '_> {
     fn early(&self) -> Vec<Early> {
         let sessions = self.state.sessions.iter().enumerate();
         let all = sessions.flat_map(|(position, session)| {

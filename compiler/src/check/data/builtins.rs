@@ -3,7 +3,7 @@
 use super::calls::argument_count;
 use super::expr::{ERROR, Typed};
 use super::needs::{Class, Need};
-use super::{Data, Scope};
+use super::{DataChecker, Scope};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Builtin, ExprKind, Handle, HandleOperation, Operation, Type};
 use crate::source::Span;
@@ -75,7 +75,7 @@ pub(super) fn has_effect(builtin: Builtin) -> bool {
     matches!(builtin, Builtin::Now | Builtin::Sleep | Builtin::Random | Builtin::FreshId | Builtin::Print | Builtin::Fail)
 }
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// Types a call of `name`, if that is built in.
     pub(super) fn builtin(&mut self, scope: &mut dyn Scope, name: &Name, arguments: &[ast::Expr], span: Span) -> Option<Typed> {
         if matches!(name.text.as_str(), "sent" | "received") {

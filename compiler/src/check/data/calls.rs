@@ -4,13 +4,13 @@ use super::builtins::BUILTINS;
 use super::expr::{ERROR, Typed};
 use super::instances::substitute;
 use super::items::Space;
-use super::{Data, Definition, Generics, SUGGESTED_ERRORS, Scope, count};
+use super::{DataChecker, Definition, Generics, SUGGESTED_ERRORS, Scope, count};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Expr, ExprKind, FunctionId, Operation, Type};
 use crate::source::Span;
 use crate::syntax::ast::{self, Name};
 
-impl Data<'_> {
+impl DataChecker<'_> {
     pub(super) fn apply(
         &mut self,
         scope: &mut dyn Scope,

@@ -3,14 +3,14 @@
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::Data;
+use super::DataChecker;
 use super::builtins::has_effect;
 use super::scope::Locals;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Const, ExprKind, Operation, VarId};
 use crate::source::Span;
 
-impl Data<'_> {
+impl DataChecker<'_> {
     pub(super) fn declare_consts(&mut self) {
         self.const_types = self.items.consts.clone().iter().map(|(_, _, ty, _)| self.resolve_type(ty, &Vec::new())).collect();
     }

@@ -1,13 +1,13 @@
 //! Types the control flow of local code, and follows which variables it assigns.
 
 use super::expr::Typed;
-use super::{Assigned, Data, Scope};
+use super::{Assigned, DataChecker, Scope};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Builtin, Expr, ExprKind, Literal, Operation, Type};
 use crate::source::Span;
 use crate::syntax::ast::{self, LocalKind};
 
-impl Data<'_> {
+impl DataChecker<'_> {
     pub(super) fn body(&mut self, scope: &mut dyn Scope, body: &ast::Body, expected: Option<&Type>) -> Expr {
         let mut steps: Vec<_> = body.locals.iter().map(|local| self.local(scope, local)).collect();
         let ty = match &body.value {

@@ -5,14 +5,14 @@ use std::collections::HashSet;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::Data;
+use super::DataChecker;
 use super::types::find;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Field, Program, Shape, Type, TypeDefinition, Variant};
 use crate::source::Span;
 use crate::syntax::ast::{self, ItemKind};
 
-impl<'a> Data<'a> {
+impl<'a> DataChecker<'a> {
     pub(super) fn define_types(&mut self) {
         let types = self.items.types.clone();
         // A message about one definition may name any other.

@@ -1,6 +1,6 @@
 //! Finds a value that no pattern of a `match` covers, after Luc Maranget, "Warnings for pattern matching".
 
-use super::Data;
+use super::DataChecker;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Constructor, Literal, Pattern, Program, Shape, Type};
 use crate::source::Span;
@@ -19,7 +19,7 @@ struct Search<'p> {
     steps: usize,
 }
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// Reports a value of type `ty` that none of the patterns matches.
     pub fn exhaustive(&mut self, patterns: &[Pattern], ty: &Type, span: Span) {
         if super::types::find(&self.known(ty), &mut |part| *part == Type::Error).is_some() {

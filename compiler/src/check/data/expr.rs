@@ -2,7 +2,7 @@
 
 use super::items::Space;
 use super::needs::{Class, Need};
-use super::{Data, Definition, Scope};
+use super::{DataChecker, Definition, Scope};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{BinaryOp, Expr, ExprKind, Literal, Operation, Type, UnaryOp};
 use crate::source::Span;
@@ -13,7 +13,7 @@ pub(super) type Typed = (Type, ExprKind);
 
 pub(super) const ERROR: Typed = (Type::Error, ExprKind::Error);
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// Types `expr`, and reports if it is not of the `expected` type.
     pub fn expr(&mut self, scope: &mut dyn Scope, expr: &ast::Expr, expected: Option<&Type>) -> Expr {
         let span = expr.span;

@@ -1,12 +1,12 @@
 //! Checks functions: all signatures first, so that any body can call any other.
 
 use super::scope::Locals;
-use super::{Data, Generics};
+use super::{DataChecker, Generics};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Function, FunctionId, Type, VarId};
 use crate::syntax::ast;
 
-impl Data<'_> {
+impl DataChecker<'_> {
     pub(super) fn declare_functions(&mut self) {
         for (item, function, role) in self.items.functions.clone() {
             let (name, span) = (&function.name.text, function.name.span);

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::types::{find, parts, parts_mut};
-use super::{Data, Generics};
+use super::{DataChecker, Generics};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Expr, Function, FunctionId, Type};
 use crate::source::Span;
@@ -41,7 +41,7 @@ impl Instances {
     }
 }
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// Checks the instances that have been called so far, and those that they call.
     pub fn finish(&mut self) {
         // An editor shows a generic function as it is written.

@@ -1,7 +1,7 @@
 //! Resolves the name of an item of one kind, or says why it is none.
 
 use super::items::Space;
-use super::{Data, Definition, habits};
+use super::{DataChecker, Definition, habits};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{ChannelId, ProtocolId, RoleId};
 use crate::syntax::ast::Name;
@@ -32,7 +32,7 @@ impl Definition {
     }
 }
 
-impl Data<'_> {
+impl DataChecker<'_> {
     pub fn role(&mut self, name: &Name) -> Option<RoleId> {
         let wanted =
             Wanted { space: Space::Types, noun: "role", code: "unknown-role", declaration: "role NAME {}", builtin: &[] };

@@ -45,7 +45,10 @@ pub type Generics = Vec<(String, Type)>;
 /// A suggestion costs a pass over all names, so only this many errors get one.
 const SUGGESTED_ERRORS: usize = 200;
 
-pub struct Data<'a> {
+#[doc(hidden)]
+pub use DataChecker as Data;
+
+pub struct DataChecker<'a> {
     pub items: Items<'a>,
     pub program: Program,
     pub index: Index,
@@ -64,11 +67,11 @@ pub struct Data<'a> {
     tainted: bool,
 }
 
-impl<'a> Data<'a> {
+impl<'a> DataChecker<'a> {
     /// Collects all names, then checks every item that is neither a protocol nor a choreography.
     pub fn new(packages: &'a [ast::Package]) -> Self {
         let (mut index, mut diagnostics) = Default::default();
-        let mut data = Data {
+        let mut data = DataChecker {
             items: Items::collect(packages, &mut index, &mut diagnostics),
             program: Program::default(),
             index,

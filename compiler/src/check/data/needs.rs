@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::Data;
+use super::DataChecker;
 use super::definitions::no_key;
 use super::types::find;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -108,7 +108,7 @@ pub(super) struct Agenda {
     running: bool,
 }
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// Returns false if it has reported that `ty` is not in `class`.
     pub(super) fn require(&mut self, class: Class, ty: &Type, operation: &'static str, span: Span) -> bool {
         self.need(ty, Need::Class(class, operation), span)

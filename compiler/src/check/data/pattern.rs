@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::items::Space;
-use super::{Data, Definition, Scope, duplicate};
+use super::{DataChecker, Definition, Scope, duplicate};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{ConstId, ExprKind, Literal, Pattern, Shape, Type, UnaryOp, VarId};
 use crate::source::Span;
@@ -15,7 +15,7 @@ struct Bindings<'p> {
     names: HashMap<&'p str, (Span, Option<VarId>)>,
 }
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// A pattern of a choreography's `match`. Its variables are assigned like any others of the process.
     pub fn pattern(&mut self, scope: &mut dyn Scope, pattern: &ast::Pattern, ty: &Type) -> Pattern {
         self.subpattern(scope, pattern, ty, &mut Bindings { shadows: false, names: HashMap::new() })

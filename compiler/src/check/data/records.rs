@@ -4,7 +4,7 @@ use super::expr::Typed;
 use super::items::{Space, join};
 use super::lookup::Wanted;
 use super::needs::Need;
-use super::{Data, Definition, Scope, count};
+use super::{DataChecker, Definition, Scope, count};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Constructor, ExprKind, Field, Operation, Shape, Type, TypeId};
 use crate::source::Span;
@@ -20,7 +20,7 @@ pub(super) struct Case {
     pub ty: Type,
 }
 
-impl Data<'_> {
+impl DataChecker<'_> {
     pub(super) fn record(
         &mut self,
         scope: &mut dyn Scope,

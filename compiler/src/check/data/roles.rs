@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 
 use super::items::Space;
-use super::{Data, Definition};
+use super::{DataChecker, Definition};
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::model::protocol::Graph;
+use crate::model::protocol::ProtocolGraph;
 use crate::model::{Channel, ChannelId, Input, Protocol, ProtocolId, Role, RoleId, Type};
 use crate::source::Span;
 use crate::syntax::ast::{self, ItemKind, Name, ParameterKind, TypeKind};
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// The protocols' steps are left to the checker of choreographies.
     pub(super) fn declare_protocols_and_channels(&mut self) {
         for (protocol, doc) in self.items.protocols.iter().zip(&self.items.protocol_docs) {
@@ -21,7 +21,7 @@ impl Data<'_> {
                 doc: doc.to_string(),
                 span,
                 parties,
-                start: Graph::END,
+                start: ProtocolGraph::END,
                 inferred: false,
             });
         }
@@ -34,7 +34,7 @@ impl Data<'_> {
                     doc: String::new(),
                     span,
                     parties: vec![],
-                    start: Graph::END,
+                    start: ProtocolGraph::END,
                     inferred: true,
                 });
                 ProtocolId(self.program.protocols.len() - 1)

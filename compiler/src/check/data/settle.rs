@@ -1,13 +1,13 @@
 //! Ends inference in a body: afterwards no type in it is unknown.
 
-use super::Data;
+use super::DataChecker;
 use super::records::LATE_FIELD;
 use super::types::find;
 use super::unify::too_large;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Expr, ExprKind, Operation, Type, VarId};
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// Settles the type of each variable from `first` on.
     pub fn settle_variables(&mut self, first: VarId) {
         for position in first.0..self.program.variables.len() {

@@ -1,12 +1,12 @@
 //! Source in, diagnostics out. A line that should have an error ends in `//~ code`.
 
-use super::Data;
+use super::DataChecker;
 use crate::model::{ExprKind, Operation, Type};
 use crate::source::Sources;
 use crate::syntax::{self, ast};
 
 /// The first text is the project, which depends on each other one as `dep-1`, `dep-2` and so on.
-fn with_checked<T>(texts: &[&str], inspect: impl FnOnce(&Data, &Sources) -> T) -> T {
+fn with_checked<T>(texts: &[&str], inspect: impl FnOnce(&DataChecker, &Sources) -> T) -> T {
     let (mut sources, mut packages) = (Sources::default(), Vec::new());
     for (position, text) in texts.iter().enumerate() {
         let (file, errors) = syntax::parse(sources.add("test.chor", *text), text);
@@ -14,7 +14,7 @@ fn with_checked<T>(texts: &[&str], inspect: impl FnOnce(&Data, &Sources) -> T) -
         let dependencies = (position + 1..texts.len()).map(|other| (format!("dep-{other}"), other)).collect();
         packages.push(ast::Package { name: String::new(), files: vec![file], dependencies });
     }
-    let mut data = Data::new(&packages);
+    let mut data = DataChecker::new(&packages);
     data.finish();
     inspect(&data, &sources)
 }
@@ -40,7 +40,7 @@ fn check(text: &str) {
 }
 
 /// What the emitter and the simulator rely on.
-fn assert_settled(data: &Data) {
+fn assert_settled(data: &DataChecker) {
     let open = |ty: &Type| {
         super::types::find(ty, &mut |part| matches!(part, Type::Unknown(_) | Type::Error | Type::Parameter(_))).is_some()
     };

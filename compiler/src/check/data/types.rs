@@ -3,7 +3,7 @@
 use super::items::Space;
 use super::lookup::Wanted;
 use super::needs::Class;
-use super::{Data, Definition, Generics, count};
+use super::{DataChecker, Definition, Generics, count};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Handle, Program, Type};
 use crate::source::Span;
@@ -15,7 +15,7 @@ pub const BUILTIN_TYPES: &[&str] =
 /// Rust compares and prints tuples up to this length.
 const MAX_TUPLE: usize = 12;
 
-impl Data<'_> {
+impl DataChecker<'_> {
     pub fn resolve_type(&mut self, ty: &ast::Type, generics: &Generics) -> Type {
         let resolved = match &ty.kind {
             TypeKind::Tuple(elements) => {

@@ -1,6 +1,6 @@
 //! Infers types by unification. Every walk over a type is bounded, because a few lines can double a type many times.
 
-use super::Data;
+use super::DataChecker;
 use super::types::{parts, parts_mut};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Handle, Type};
@@ -114,7 +114,7 @@ fn same_head(left: &Type, right: &Type) -> bool {
     }
 }
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// A type that is yet to be inferred, for the code at `span`.
     pub fn fresh(&mut self, span: Span) -> Type {
         self.inference.unknowns.push(Unknown { value: None, rank: 0, span });

@@ -1,12 +1,12 @@
 //! Declaring, assigning and reading variables.
 
 use super::items::Space;
-use super::{Data, SUGGESTED_ERRORS, Scope};
+use super::{DataChecker, SUGGESTED_ERRORS, Scope};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Shape, Type, VarId};
 use crate::syntax::ast::Name;
 
-impl Data<'_> {
+impl DataChecker<'_> {
     /// Gives `name` a value of type `ty`, and declares it if it is new. `_` is no variable.
     pub fn assign(&mut self, scope: &mut dyn Scope, name: &Name, ty: &Type) -> Option<VarId> {
         if name.text == "_" {

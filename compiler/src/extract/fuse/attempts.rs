@@ -22,7 +22,7 @@ pub struct Task<'t> {
 
 /// What the attempts so far have shown.
 #[derive(Clone, Default, PartialEq)]
-pub struct Plan {
+pub struct Strategy {
     /// The procedures whose statements take the place of their calls.
     pub unfolded: HashSet<String>,
     pub pace: Pace,
@@ -35,50 +35,51 @@ pub struct Fused<T> {
 }
 
 impl Fuser<'_> {
-    pub fn interleave(&mut self, task: &Task, plan: &mut Plan) -> Result<Fused<Block>, Fault> {
+    pub fn interleave(&mut self, task: &Task, strategy: &mut Strategy) -> Result<Fused<Block>, Fault> {
         let (known, procedures) = (self.known.len(), self.procedures.len());
         let (mut working, mut is_last) = (None, false);
         loop {
-            let tried = plan.clone();
-            let fused = self.attempt(task, plan);
-            if is_last || (*plan == tried && (fused.is_ok() || working.is_none())) {
-                *plan = tried;
+            let tried = strategy.clone();
+            let fused = self.attempt(task, strategy);
+            if is_last || (*strategy == tried && (fused.is_ok() || working.is_none())) {
+                *strategy = tried;
                 return fused;
             } else if fused.is_ok() {
                 working = Some(tried);
-            } else if let Some(working) = working.take_if(|_| *plan == tried) {
-                (*plan, is_last) = (working, true);
+            } else if let Some(working) = working.take_if(|_| *strategy == tried) {
+                (*strategy, is_last) = (working, true);
             }
             self.known.truncate(known);
             self.procedures.truncate(procedures);
         }
     }
 
-    fn attempt(&mut self, task: &Task, plan: &mut Plan) -> Result<Fused<Block>, Fault> {
+    fn attempt(&mut self, task: &Task, strategy: &mut Strategy) -> Result<Fused<Block>, Fault> {
         let endpoint = |(own, (block, results)): (usize, &(Block, usize))| {
-            let unfold = |call: &Call| self.unfolding(call, &task.names[own]).filter(|_| plan.unfolded.contains(&call.name.text));
+            let unfold =
+                |call: &Call| self.unfolding(call, &task.names[own]).filter(|_| strategy.unfolded.contains(&call.name.text));
             Endpoint::new(block.clone(), task.names, own, *results, self.catalog, &unfold)
         };
         let endpoints = task.blocks.iter().enumerate().map(endpoint).collect::<Result<_, _>>()?;
-        let mut run = Run::new(Network::new(endpoints, plan.pace.clone()));
-        if let Err(fault) = self.explore(&mut run, task.span, plan) {
+        let mut run = Run::new(Network::new(endpoints, strategy.pace.clone()));
+        if let Err(fault) = self.explore(&mut run, task.span, strategy) {
             if fault.is_some() {
-                self.unfold_at(&run, run.graph.nodes.len(), 0..task.names.len(), plan);
+                self.unfold_at(&run, run.graph.nodes.len(), 0..task.names.len(), strategy);
             }
             return Err(fault);
         }
         if task.roles.is_some() {
-            run.late_calls.iter().for_each(|(at, _)| _ = self.unfold_at(&run, *at, run.movers[*at].iter().copied(), plan));
+            run.late_calls.iter().for_each(|(at, _)| _ = self.unfold_at(&run, *at, run.movers[*at].iter().copied(), strategy));
         }
-        plan.pace.hasten(&run, task.roles.is_some());
+        strategy.pace.hasten(&run, task.roles.is_some());
         let held = run.held.first().map(|message| run.network.sent(*message).span);
         let late = held.or(run.late_calls.first().map(|(_, send)| *send));
         Ok(Fused { text: self.written(run, task)?, late })
     }
 
-    /// Adds to the plan what `processes` call in the state `at`, and says whether that is new. A recursive procedure comes
+    /// Adds to the strategy what `processes` call in the state `at`, and says whether that is new. A recursive procedure comes
     /// last, since it may fit another once the calls around that one are out of the way.
-    pub fn unfold_at(&self, run: &Run, at: usize, processes: impl Iterator<Item = usize>, plan: &mut Plan) -> bool {
+    pub fn unfold_at(&self, run: &Run, at: usize, processes: impl Iterator<Item = usize>, strategy: &mut Strategy) -> bool {
         let (network, Some(state)) = (&run.network, run.states.get_index(at)) else { return false };
         let callee = |process: usize| match &network.node(state, process)?.statement.kind {
             S::Call { call, fillings, .. } if fillings.is_empty() && *network.act(state, process) == Act::Call => {
@@ -94,10 +95,10 @@ impl Fuser<'_> {
             self.misfit(call, &network.endpoints[process].name, body, self.own_process(body)?)
         };
         let processes = processes.filter(|_| (0..state.at.len()).all(|process| is_misfit(process).is_none()));
-        let callees: Vec<&str> = processes.filter_map(callee).filter(|name| !plan.unfolded.contains(*name)).collect();
+        let callees: Vec<&str> = processes.filter_map(callee).filter(|name| !strategy.unfolded.contains(*name)).collect();
         let recurs = |name: &str| self.catalog.reached([&self.catalog.procs[name].1.block]).contains(name);
         let all_recur = callees.iter().all(|name| recurs(name));
-        plan.unfolded.extend(callees.iter().filter(|name| all_recur || !recurs(name)).map(|name| (*name).to_owned()));
+        strategy.unfolded.extend(callees.iter().filter(|name| all_recur || !recurs(name)).map(|name| (*name).to_owned()));
         !callees.is_empty()
     }
 }

@@ -3,7 +3,7 @@
 //! Either each calls a procedure with one process of its own, and those fuse as endpoints do; or all call the same
 //! whole procedure, each giving its own values and its share of the fillings.
 
-use super::attempts::{Fused, Plan, Task};
+use super::attempts::{Fused, Strategy, Task};
 use super::explore::too_large;
 use super::network::{Network, State};
 use super::{Fault, Fuser, Part, fault};
@@ -22,7 +22,7 @@ pub type Combination = Vec<(String, BTreeMap<String, String>)>;
 #[derive(Clone)]
 pub struct Tried {
     name: Name,
-    plan: Plan,
+    strategy: Strategy,
     fault: Option<Fault>,
 }
 
@@ -86,7 +86,7 @@ impl<'a> Fuser<'a> {
                 };
                 let blocks = sites.iter().map(share).collect();
                 let task = Task { names: &names, blocks, span: arm.block.span, is_filling: true, roles: None };
-                let fused = self.interleave(&task, &mut Plan::default())?;
+                let fused = self.interleave(&task, &mut Strategy::default())?;
                 late = late.or(fused.late);
                 fillings.push(Arm { block: fused.text, ..arm.clone() });
             }
@@ -192,9 +192,9 @@ impl<'a> Fuser<'a> {
                 .collect();
             stems.dedup();
             let name = Name { text: self.catalog.fresh_procedure(&stems.join("_")), span: first.span };
-            Tried { name, plan: Plan::default(), fault: None }
+            Tried { name, strategy: Strategy::default(), fault: None }
         };
-        let Tried { name, mut plan, fault } = self.tried.entry(combination.clone()).or_insert_with(fresh).clone();
+        let Tried { name, mut strategy, fault } = self.tried.entry(combination.clone()).or_insert_with(fresh).clone();
         if let Some(late) = self.known.get(&combination) {
             return Ok(Fused { text: name, late: *late });
         } else if let Some(fault) = fault {
@@ -205,9 +205,9 @@ impl<'a> Fuser<'a> {
         self.known.insert(combination.clone(), None);
         let mut procedure = self.signature(name.clone(), parts);
         self.depth += 1;
-        let fused = self.body(parts, &procedure.parameters, None, &mut plan);
+        let fused = self.body(parts, &procedure.parameters, None, &mut strategy);
         self.depth -= 1;
-        self.tried.insert(combination.clone(), Tried { name: name.clone(), plan, fault: fused.as_ref().err().cloned() });
+        self.tried.insert(combination.clone(), Tried { name: name.clone(), strategy, fault: fused.as_ref().err().cloned() });
         let Fused { text, late } = fused?;
         procedure.block = text;
         self.known.insert(combination, late);

@@ -3,7 +3,7 @@
 use super::{Fault, Part, fault};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::extract::catalog::Catalog;
-use crate::extract::graph::{Form, Graph, Lowering, Node, Unfolded, lower};
+use crate::extract::graph::{Form, Lowering, Node, StatementGraph, Unfolded, lower};
 use crate::extract::parts::{each_statement, mentions, needs_unlisted, sessions};
 use crate::format;
 use crate::syntax::ast::{StatementKind as S, *};
@@ -11,7 +11,7 @@ use crate::syntax::ast::{StatementKind as S, *};
 /// Processes are known by their positions in the list.
 pub struct Endpoint {
     pub name: Name,
-    pub graph: Graph,
+    pub graph: StatementGraph,
     pub acts: Vec<Act>,
     /// For each node, the other listed processes that it names.
     pub peers: Vec<Vec<usize>>,

@@ -1,12 +1,12 @@
 //! Runs the endpoints against each other, breadth first, and records each move as a statement.
 
-use super::attempts::{Plan, Task};
+use super::attempts::{Strategy, Task};
 use super::copies::tell_apart;
 use super::endpoint::among_listed;
 use super::network::{Message, Move, Network, State, accepts};
 use super::{Fault, Fuser, fault};
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::extract::graph::{Form, Graph, NODES, Node, Unnestable, write};
+use crate::extract::graph::{Form, NODES, Node, StatementGraph, Unnestable, write};
 use crate::extract::parts::{assign, session, session_mut, variable};
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
@@ -16,7 +16,7 @@ use indexmap::IndexSet;
 pub struct Run {
     pub network: Network,
     pub states: IndexSet<State>,
-    pub graph: Graph,
+    pub graph: StatementGraph,
     /// For each state but the first, the node and the successor by which it was first reached.
     pub parents: Vec<(usize, usize)>,
     /// For each node, the processes that it advances.
@@ -48,7 +48,7 @@ pub fn too_large(span: Span) -> Fault {
 
 impl Fuser<'_> {
     /// Stops early, as if at a fault, when it adds to the `plan`.
-    pub fn explore(&mut self, run: &mut Run, span: Span, plan: &mut Plan) -> Result<(), Fault> {
+    pub fn explore(&mut self, run: &mut Run, span: Span, strategy: &mut Strategy) -> Result<(), Fault> {
         while let Some(state) = run.states.get_index(run.graph.nodes.len()).cloned() {
             let at = run.graph.nodes.len();
             if at >= NODES {
@@ -57,7 +57,7 @@ impl Fuser<'_> {
             let step = run.network.schedule(&state).ok_or_else(|| run.stuck(at))?;
             // A message for a process that waits at a call may well be for that call.
             if let Move::Defer(from) = step
-                && self.unfold_at(run, at, run.network.peers(&state, from).iter().copied(), plan)
+                && self.unfold_at(run, at, run.network.peers(&state, from).iter().copied(), strategy)
             {
                 return Err(None);
             }

@@ -19,7 +19,7 @@ use super::direct;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
 use crate::syntax::ast::*;
-use attempts::{Fused, Plan, Task};
+use attempts::{Fused, Strategy, Task};
 use indexmap::IndexMap;
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
@@ -137,7 +137,7 @@ impl<'a> Fuser<'a> {
             _ => None,
         };
         let roles = parts.iter().map(role).collect::<Option<_>>().filter(|_| minds_time);
-        let Fused { text, late } = self.body(&parts, &entry.parameters, roles, &mut Plan::default())?;
+        let Fused { text, late } = self.body(&parts, &entry.parameters, roles, &mut Strategy::default())?;
         entry.block = text;
         diagnostics.extend(late.filter(|_| minds_time).map(|send| {
             let message = "fused with the other endpoints, this sends only after what follows it has taken its time";
@@ -232,7 +232,7 @@ impl<'a> Fuser<'a> {
         parts: &[Part],
         parameters: &[Parameter],
         roles: Option<Vec<Name>>,
-        plan: &mut Plan,
+        strategy: &mut Strategy,
     ) -> Result<Fused<Block>, Fault> {
         let names: Vec<Name> = parts.iter().map(|part| part.rename(&part.own.name)).collect();
         let block = |part: &Part| {
@@ -242,7 +242,7 @@ impl<'a> Fuser<'a> {
             (block, part.body.results.len())
         };
         let (blocks, span) = (parts.iter().map(block).collect(), parts[0].body.block.span);
-        let mut fused = self.interleave(&Task { names: &names, blocks, span, is_filling: false, roles }, plan)?;
+        let mut fused = self.interleave(&Task { names: &names, blocks, span, is_filling: false, roles }, strategy)?;
         direct::unmark(&mut fused.text, parameters, self.catalog);
         Ok(fused)
     }

@@ -2,11 +2,11 @@
 //!
 //! Any answer would be correct, since `nest` copies whatever a path cannot jump to. A good one avoids the copies.
 
-use super::Graph;
+use super::StatementGraph;
 use std::collections::{BTreeSet, HashMap};
 
 pub struct Joins<'a> {
-    graph: &'a Graph,
+    graph: &'a StatementGraph,
     /// Each node's position in reverse postorder. An edge that does not lead to a later one closes a cycle.
     order: Vec<usize>,
     pub closes_cycle: Vec<bool>,
@@ -31,7 +31,7 @@ impl Beyond {
 }
 
 impl<'a> Joins<'a> {
-    pub fn new(graph: &'a Graph) -> Self {
+    pub fn new(graph: &'a StatementGraph) -> Self {
         let count = graph.nodes.len();
         let (mut order, mut closes_cycle, mut seen) = (vec![usize::MAX; count], vec![false; count], vec![false; count]);
         let (mut path, mut position) = (vec![(graph.start, graph.nodes[graph.start].next.iter().rev())], count);

@@ -16,7 +16,7 @@ use std::rc::Rc;
 pub const NODES: usize = 50_000;
 
 #[derive(Clone, Default)]
-pub struct Graph {
+pub struct StatementGraph {
     pub nodes: Vec<Node>,
     pub start: usize,
 }
@@ -77,7 +77,7 @@ impl Node {
     }
 }
 
-impl Graph {
+impl StatementGraph {
     /// Adds nodes that do `statements` and go on to `next`, and gives the first.
     pub fn lead_in(&mut self, statements: &[Statement], next: usize) -> usize {
         statements.iter().rev().fold(next, |next, statement| {

@@ -3,7 +3,7 @@
 //! The steps have exactly the graph's paths, so a variable that is assigned on every path still is.
 
 use super::joins::Joins;
-use super::{Form, Graph, NODES};
+use super::{Form, NODES, StatementGraph};
 use crate::source::Span;
 use crate::syntax::ast::StatementKind;
 use crate::syntax::limits::DEPTH;
@@ -24,7 +24,7 @@ pub enum Unnestable {
 }
 
 struct Nester<'a> {
-    graph: &'a Graph,
+    graph: &'a StatementGraph,
     joins: Joins<'a>,
     /// The heads of the enclosing loops, and the node that follows each.
     heads: Vec<usize>,
@@ -34,7 +34,7 @@ struct Nester<'a> {
 }
 
 /// Paths that reach `end` run off the end of the steps, where they can.
-pub fn nest(graph: &Graph, end: Option<usize>) -> Result<Vec<Step>, Unnestable> {
+pub fn nest(graph: &StatementGraph, end: Option<usize>) -> Result<Vec<Step>, Unnestable> {
     Nester { graph, joins: Joins::new(graph), heads: Vec::new(), follows: Vec::new(), steps: 0, depth: 0 }.sequence(
         graph.start,
         end,
@@ -43,7 +43,7 @@ pub fn nest(graph: &Graph, end: Option<usize>) -> Result<Vec<Step>, Unnestable> 
 }
 
 /// Whether no path runs off the end of `steps`.
-pub fn jumps(steps: &[Step], graph: &Graph) -> bool {
+pub fn jumps(steps: &[Step], graph: &StatementGraph) -> bool {
     match steps.last() {
         None => false,
         Some(Step::Do(node)) => graph.nodes[*node].form == Form::End,

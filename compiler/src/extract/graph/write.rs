@@ -1,7 +1,7 @@
 //! Nested steps as the statements that a person would write: with `while`, `for` and tail calls, and no needless jump.
 
 use super::nest::{Step, Unnestable, jumps, nest};
-use super::{Form, Graph};
+use super::{Form, StatementGraph};
 use crate::extract::catalog::Catalog;
 use crate::extract::parts::{assign, empty_block, name, variable};
 use crate::source::Span;
@@ -12,14 +12,14 @@ use std::collections::HashSet;
 const LONG_ARM: usize = 12;
 
 struct Writer<'a> {
-    graph: &'a Graph,
+    graph: &'a StatementGraph,
     catalog: &'a Catalog<'a>,
     /// The `for` loops that do something when their list ends, or that have been unrolled. They count by hand.
     counted: HashSet<Span>,
 }
 
 /// A filling may not `return`, so `is_filling` makes its paths run off the end.
-pub fn write(graph: &Graph, span: Span, is_filling: bool, catalog: &Catalog) -> Result<Block, Unnestable> {
+pub fn write(graph: &StatementGraph, span: Span, is_filling: bool, catalog: &Catalog) -> Result<Block, Unnestable> {
     let steps = nest(graph, graph.nodes.iter().position(|node| is_filling && node.is_plain_return()))?;
     let mut writer = Writer { graph, catalog, counted: HashSet::new() };
     writer.find_counted(&steps);

@@ -1,7 +1,7 @@
 //! Merging: a process that does not see a choice is at all of its branches at once. This is the subset construction.
 
 use super::view::View;
-use crate::extract::graph::{Form, Graph, NODES, Node};
+use crate::extract::graph::{Form, NODES, Node, StatementGraph};
 use crate::extract::parts::{empty_block, session, session_mut};
 use crate::format;
 use crate::source::Span;
@@ -14,7 +14,7 @@ type Set = BTreeSet<usize>;
 
 struct Merger<'a> {
     view: &'a View<'a>,
-    graph: &'a Graph,
+    graph: &'a StatementGraph,
     /// The process's view of each node of `graph`, and then its end.
     nodes: Vec<Node>,
     /// Nodes with the same text merge.
@@ -25,12 +25,12 @@ struct Merger<'a> {
 
 impl View<'_> {
     /// The process's own graph, or `None` if its branches do not merge.
-    pub fn project(&self, graph: &Graph, birth: Option<usize>) -> Option<Graph> {
+    pub fn project(&self, graph: &StatementGraph, birth: Option<usize>) -> Option<StatementGraph> {
         let mut nodes = self.nodes(graph)?;
         nodes.push(Node::new(Form::End, Statement { span: Span::default(), kind: S::Return(Vec::new()) }));
         let merger = Merger { view: self, graph, texts: nodes.iter().map(text).collect(), nodes, birth };
         let mut sets = IndexSet::from([birth.map_or_else(|| merger.closure([graph.start]), |birth| Set::from([birth]))]);
-        let mut own = Graph::default();
+        let mut own = StatementGraph::default();
         while let Some(set) = sets.get_index(own.nodes.len()).filter(|_| own.nodes.len() < NODES) {
             let scopes = set.iter().filter_map(|at| graph.nodes.get(*at)).flat_map(|node| node.scopes.iter().copied());
             let scopes: Set = scopes.filter(|start| merger.nodes[*start].form != Form::Skip).collect();

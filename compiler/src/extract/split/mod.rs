@@ -6,7 +6,7 @@ mod merge;
 mod view;
 
 use super::catalog::{Catalog, block_of};
-use super::graph::{Graph, Lowering, lower, write};
+use super::graph::{Lowering, StatementGraph, lower, write};
 use super::parts::{created, each_statement, name, needs_unlisted, selection};
 use super::{direct, items};
 use crate::format;
@@ -50,22 +50,23 @@ pub fn split(packages: &[Package], selections: &[InferredSelection], checks: &dy
     let original = items(&packages[0]);
     let entries = original.iter().filter_map(|item| if let ItemKind::Entry(entry) = &item.kind { Some(entry) } else { None });
     let entries: Vec<&Choreography> = entries.filter(|entry| lists_all(entry)).collect();
-    let attempt = |plan: &Plan| assemble(&original, plan, &with_parts).filter(|items| checks(items));
-    let mut plan: Plan = entries.iter().map(|entry| (entry.name.span, &with_parts)).collect();
-    let items = attempt(&plan).unwrap_or_else(|| {
+    let attempt = |splitters: &SplitterByEntry| assemble(&original, splitters, &with_parts).filter(|items| checks(items));
+    let mut splitters: SplitterByEntry = entries.iter().map(|entry| (entry.name.span, &with_parts)).collect();
+    let items = attempt(&splitters).unwrap_or_else(|| {
         let fitting = |entry: &&Choreography| {
             let plans = [&with_parts, &with_whole_procs].map(|splitter| (entry.name.span, splitter));
-            plans.into_iter().find(|single| attempt(&Plan::from([*single])).is_some())
+            plans.into_iter().find(|single| attempt(&SplitterByEntry::from([*single])).is_some())
         };
-        plan = entries.iter().filter_map(fitting).collect();
-        assemble(&original, &plan, &with_parts).unwrap_or_else(|| original.clone())
+        splitters = entries.iter().filter_map(fitting).collect();
+        assemble(&original, &splitters, &with_parts).unwrap_or_else(|| original.clone())
     });
-    let unsplit = entries.iter().filter(|entry| !plan.contains_key(&entry.name.span)).map(|entry| entry.name.clone()).collect();
+    let unsplit =
+        entries.iter().filter(|entry| !splitters.contains_key(&entry.name.span)).map(|entry| entry.name.clone()).collect();
     Split { reading: with_whole_procs.reading(&items), items, unsplit }
 }
 
 /// How each entry is split, by the span of its name.
-type Plan<'a> = HashMap<Span, &'a Splitter<'a>>;
+type SplitterByEntry<'a> = HashMap<Span, &'a Splitter<'a>>;
 
 fn any_statement(body: &Choreography, wanted: impl Fn(&StatementKind) -> bool) -> bool {
     let mut found = false;
@@ -84,13 +85,13 @@ fn is_divisible(body: &Choreography, catalog: &Catalog) -> bool {
 }
 
 /// The program with the planned entries split. A procedure stays whole too if something whole still calls it.
-fn assemble(original: &[Item], plan: &Plan, with_parts: &Splitter) -> Option<Vec<Item>> {
+fn assemble(original: &[Item], splitters: &SplitterByEntry, with_parts: &Splitter) -> Option<Vec<Item>> {
     let catalog = with_parts.catalog;
     let mut made: HashMap<Span, Vec<Item>> = HashMap::new();
     let mut waiting: Vec<&Item> = Vec::new();
     for item in original {
         if let ItemKind::Entry(entry) = &item.kind
-            && let Some(splitter) = plan.get(&entry.name.span)
+            && let Some(splitter) = splitters.get(&entry.name.span)
         {
             made.insert(item.span, splitter.parts(item, entry, true)?);
             waiting.extend(splitter.divided_callees(&entry.block));
@@ -143,7 +144,7 @@ impl<'a> Splitter<'a> {
         text.lines().fold("\n".to_owned(), |comment, line| comment + format!("// {line}").trim_end() + "\n")
     }
 
-    fn lower(&self, block: Block, results: &[Name]) -> Graph {
+    fn lower(&self, block: Block, results: &[Name]) -> StatementGraph {
         let inserted = |span: Span, branch: usize| {
             let select =
                 |told: &&InferredSelection| selection(&name(&told.from, span), vec![name(&told.to, span)], &told.label, span);

@@ -1,7 +1,7 @@
 //! One statement of a choreography, as one process sees it.
 
 use super::Splitter;
-use crate::extract::graph::{Form, Graph, Node, write};
+use crate::extract::graph::{Form, Node, StatementGraph, write};
 use crate::extract::parts::{bare, each_statement, empty_block, name, processes, source_mut};
 use crate::syntax::ast::{StatementKind as S, *};
 use std::collections::HashSet;
@@ -143,7 +143,7 @@ impl<'a> View<'a> {
     }
 
     /// Each node of a choreography's graph as the process sees it: its share, or a `Skip` to wherever the others go.
-    pub fn nodes(&self, graph: &Graph) -> Option<Vec<Node>> {
+    pub fn nodes(&self, graph: &StatementGraph) -> Option<Vec<Node>> {
         let skip = |node: &Node, next: &[usize]| Some(Node { form: Form::Skip, next: next.to_vec(), ..node.clone() });
         let acts_in = |(first, end): (usize, usize)| {
             graph.nodes[first..end].iter().any(|node| node.form != Form::End && self.takes_part(&node.statement.kind))

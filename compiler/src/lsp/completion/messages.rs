@@ -6,7 +6,7 @@ use super::Completer;
 use crate::check::data::show_type;
 use crate::lsp::analysis::sessions_at;
 use crate::model::SessionPoint;
-use crate::model::protocol::{Edge, Graph, Party, Payload, State, StateId};
+use crate::model::protocol::{Edge, Party, Payload, ProtocolGraph, State, StateId};
 use crate::source::Span;
 
 /// How far a message is looked for behind the steps of other parties.
@@ -89,7 +89,7 @@ impl Completer<'_> {
     }
 }
 
-fn allowed<'a>(graph: &mut Graph, point: &'a SessionPoint) -> Vec<Message<'a>> {
+fn allowed<'a>(graph: &mut ProtocolGraph, point: &'a SessionPoint) -> Vec<Message<'a>> {
     let mut found: Vec<(Party, Party, Edge)> = Vec::new();
     for &start in &point.remains {
         for state in graph.reachable(&[start]).into_iter().take(MOST_STEPS_AHEAD) {
@@ -106,6 +106,6 @@ fn allowed<'a>(graph: &mut Graph, point: &'a SessionPoint) -> Vec<Message<'a>> {
     found.into_iter().filter_map(|(from, to, edge)| Some(Message { from: holder(from)?, to: holder(to)?, edge, point })).collect()
 }
 
-fn can_take(graph: &mut Graph, start: StateId, (from, to): (Party, Party), edge: &Edge) -> bool {
+fn can_take(graph: &mut ProtocolGraph, start: StateId, (from, to): (Party, Party), edge: &Edge) -> bool {
     graph.take(start, from, to, edge.wanted()).is_ok_and(|taken| taken.edges.iter().any(|next| next.matches(edge, true)))
 }

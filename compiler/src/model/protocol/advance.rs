@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Edge, Graph, Party, Payload, State, StateId};
+use super::{Edge, Party, Payload, ProtocolGraph, State, StateId};
 
 /// The kind of message that a statement sends.
 #[derive(Clone, Copy, Debug)]
@@ -45,13 +45,13 @@ struct Search<'a> {
     copies: HashMap<StateId, StateId>,
 }
 
-impl Graph {
+impl ProtocolGraph {
     /// Takes the first message that involves either party. It overtakes the steps of other parties, as the swap
     /// relation on global types allows. The error is the state that stands in the way.
     pub fn take(&mut self, state: StateId, from: Party, to: Party, wanted: Wanted) -> Result<Taken, StateId> {
         let mut search = Search { from, to, wanted, edges: Vec::new(), copies: HashMap::new() };
         let remains = self.remove(state, &mut search)?;
-        if search.edges.is_empty() { Err(Graph::END) } else { Ok(Taken { edges: search.edges, remains }) }
+        if search.edges.is_empty() { Err(ProtocolGraph::END) } else { Ok(Taken { edges: search.edges, remains }) }
     }
 
     fn remove(&mut self, state: StateId, search: &mut Search) -> Result<StateId, StateId> {

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Edge, Graph, Move, Party, StateId};
+use super::{Edge, Move, Party, ProtocolGraph, StateId};
 
 type Renaming = HashMap<Party, Party>;
 type Pairs = Vec<(StateId, StateId)>;
@@ -11,7 +11,7 @@ type Seen = HashSet<(StateId, StateId)>;
 /// Bounds the search for a renaming, beyond which two protocols count as different.
 const MOST_GUESSES: usize = 10_000;
 
-impl Graph {
+impl ProtocolGraph {
     pub fn same(&self, first: StateId, second: StateId) -> bool {
         first == second || self.bisimilar(first, second, true, |a, b| a == b)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Graph, Move, Party, Payload, State, StateId};
+use super::{Move, Party, Payload, ProtocolGraph, State, StateId};
 
 /// Two states that can both come next, with no label to tell them apart.
 #[derive(Clone, Copy, Debug)]
@@ -23,7 +23,7 @@ enum Kept<'k> {
 /// Each message, with all that can follow it.
 type Groups = Vec<(Move, Vec<StateId>)>;
 
-impl Graph {
+impl ProtocolGraph {
     /// The local type of `party`: the steps that involve it, with the branches of others' choices merged.
     pub fn project(&mut self, starts: &[StateId], party: Party) -> Result<StateId, Conflict> {
         self.determinise(starts, Kept::Of(party))
@@ -65,8 +65,8 @@ impl Graph {
         waiting: &mut Vec<(StateId, Vec<StateId>)>,
     ) -> StateId {
         let heads = self.first_kept(starts, kept);
-        if heads.iter().all(|head| *head == Graph::END) {
-            return Graph::END;
+        if heads.iter().all(|head| *head == ProtocolGraph::END) {
+            return ProtocolGraph::END;
         }
         *made.entry(heads.clone()).or_insert_with(|| {
             let state = self.add(State::End);

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::{Graph, Move, Party, Payload, State, StateId};
+use super::{Move, Party, Payload, ProtocolGraph, State, StateId};
 
 /// Bounds the search for a path that explains the messages ahead. Beyond it, they count as explained.
 const MOST_STEPS: usize = 20_000;
@@ -54,7 +54,7 @@ enum Turn {
     Pending,
 }
 
-impl Graph {
+impl ProtocolGraph {
     /// The states from which the protocol goes on with a step that is not in the text so far. Each comes with which of the
     /// messages ahead lie before it.
     pub(crate) fn catch_up(&self, state: StateId, ahead: &[&Seen], outsiders: &[Party]) -> Vec<(StateId, Vec<bool>)> {

@@ -84,17 +84,20 @@ impl Payload {
 }
 
 #[derive(Clone, Debug)]
-pub struct Graph {
+pub struct ProtocolGraph {
     pub states: Vec<State>,
 }
 
-impl Default for Graph {
+#[doc(hidden)]
+pub use ProtocolGraph as Graph;
+
+impl Default for ProtocolGraph {
     fn default() -> Self {
-        Graph { states: vec![State::End] }
+        ProtocolGraph { states: vec![State::End] }
     }
 }
 
-impl Graph {
+impl ProtocolGraph {
     pub const END: StateId = StateId(0);
 
     pub fn add(&mut self, state: State) -> StateId {

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Edge, Graph, Move, Payload, State, StateId};
+use super::{Edge, Move, Payload, ProtocolGraph, State, StateId};
 use crate::model::{Program, Type};
 
 /// Prints states of a protocol with these parties.
@@ -48,7 +48,7 @@ impl Printer<'_> {
         let (mut seen, mut order) = (HashSet::new(), vec![start]);
         let mut names = HashMap::from([(start, name.to_string())]);
         for next in graph.reachable(&[start]).into_iter().flat_map(|state| graph.successors(state)) {
-            if next != Graph::END && !seen.insert(next) && !names.contains_key(&next) {
+            if next != ProtocolGraph::END && !seen.insert(next) && !names.contains_key(&next) {
                 names.extend(numbered.next().map(|name| (next, name)));
                 order.push(next);
             }
@@ -65,7 +65,7 @@ impl Printer<'_> {
     fn steps(&self, mut state: StateId, depth: usize, names: &HashMap<StateId, String>, text: &mut String) {
         let indent = "    ".repeat(depth);
         let include = |next: StateId| {
-            names.get(&next).filter(|_| next != Graph::END).map(|name| format!("{name}({});\n", self.parties.join(", ")))
+            names.get(&next).filter(|_| next != ProtocolGraph::END).map(|name| format!("{name}({});\n", self.parties.join(", ")))
         };
         loop {
             let moves = self.program.graph.moves(state);
@@ -83,7 +83,7 @@ impl Printer<'_> {
             *text += &format!("{indent}choice {}{receiver} {{\n", self.parties[first.from]);
             for Move { to, edge, .. } in &moves {
                 let head = if is_open { format!("{}[{}]", self.parties[*to], self.edge(edge)) } else { self.edge(edge) };
-                if edge.next == Graph::END {
+                if edge.next == ProtocolGraph::END {
                     *text += &format!("{indent}    {head} => {{}}\n");
                     continue;
                 }

@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use super::Projector;
 use super::endpoint::{Action, Placement, Port, RoutineId};
-use super::graph::{Act, Child, Graph, Kind, Life, Node};
+use super::graph::{Act, ActionGraph, Child, Kind, Life, Node};
 use super::services::Service;
 use super::variables::Purpose;
 use crate::flow::StatementId;
@@ -26,7 +26,7 @@ struct Lower<'l, 'p> {
     projector: &'l mut Projector<'p>,
     id: BodyId,
     body: &'p Body,
-    graph: Graph,
+    graph: ActionGraph,
     services: Vec<Service>,
     /// The ways that lead to the next node.
     exits: Vec<Exit>,
@@ -38,9 +38,9 @@ struct Lower<'l, 'p> {
     span: Span,
 }
 
-pub fn lower(projector: &mut Projector, id: BodyId) -> (Graph, Vec<Service>) {
+pub fn lower(projector: &mut Projector, id: BodyId) -> (ActionGraph, Vec<Service>) {
     let body = &projector.program.bodies[id];
-    let mut graph = Graph { lives: vec![Life::default(); body.processes.len()], ..Graph::default() };
+    let mut graph = ActionGraph { lives: vec![Life::default(); body.processes.len()], ..ActionGraph::default() };
     graph.lives.iter_mut().skip(body.listed).for_each(|life| life.scope = usize::MAX..usize::MAX);
     graph.lives.iter_mut().take(body.listed).for_each(|life| life.scope = 0..usize::MAX);
     let (services, exits, loops, started) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());

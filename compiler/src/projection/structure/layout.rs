@@ -1,6 +1,6 @@
 //! Decides where each vertex's code stands: in place of the one edge that leads to it, or after another vertex's code.
 
-use super::loops::Graph;
+use super::loops::ReducibleGraph;
 
 /// A tree like that of the dominators, except that what follows a loop hangs from the loop's header.
 pub struct Layout {
@@ -19,7 +19,7 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(graph: &Graph) -> Layout {
+    pub fn new(graph: &ReducibleGraph) -> Layout {
         let count = graph.vertices.len();
         let order = reverse_postorder(graph);
         let (mut parent, mut inline) = dominators(graph, &order);
@@ -72,7 +72,7 @@ impl Layout {
 pub const LONG: usize = 24;
 
 /// Earlier successors come first.
-fn reverse_postorder(graph: &Graph) -> Vec<usize> {
+fn reverse_postorder(graph: &ReducibleGraph) -> Vec<usize> {
     let mut seen = vec![false; graph.vertices.len()];
     seen[0] = true;
     let mut order = vec![];
@@ -92,7 +92,7 @@ fn reverse_postorder(graph: &Graph) -> Vec<usize> {
 }
 
 /// Each vertex's immediate dominator, and whether only one forward edge leads to it. One pass is enough in a reducible graph.
-fn dominators(graph: &Graph, order: &[usize]) -> (Vec<usize>, Vec<bool>) {
+fn dominators(graph: &ReducibleGraph, order: &[usize]) -> (Vec<usize>, Vec<bool>) {
     let count = graph.vertices.len();
     let mut rank = vec![usize::MAX; count];
     order.iter().enumerate().for_each(|(position, &at)| rank[at] = position);

@@ -19,14 +19,14 @@ pub struct Vertex {
 }
 
 /// It starts at vertex 0.
-pub struct Graph {
+pub struct ReducibleGraph {
     pub vertices: Vec<Vertex>,
 }
 
-impl Graph {
-    pub fn reducible(successors: Vec<Vec<usize>>) -> Graph {
+impl ReducibleGraph {
+    pub fn reducible(successors: Vec<Vec<usize>>) -> ReducibleGraph {
         let vertex = |(at, next)| Vertex { node: NodeId(at), next, previous: vec![], is_header: false, outer: None };
-        let mut graph = Graph { vertices: successors.into_iter().enumerate().map(vertex).collect() };
+        let mut graph = ReducibleGraph { vertices: successors.into_iter().enumerate().map(vertex).collect() };
         (0..graph.vertices.len()).for_each(|at| graph.link(at));
         let mut regions = vec![(0..graph.vertices.len()).collect::<Vec<_>>()];
         while let Some(region) = regions.pop() {

@@ -59,6 +59,6 @@ pub fn structure(routine: &Routine, own: Option<RoutineId>) -> Vec<Step> {
         Action::TailCall { routine, .. } if Some(routine) == own => vec![0],
         _ => node.next.iter().map(|next| next.0).collect(),
     });
-    let graph = loops::Graph::reducible(successors.collect());
+    let graph = loops::ReducibleGraph::reducible(successors.collect());
     nest::nest(routine, &graph, &layout::Layout::new(&graph))
 }

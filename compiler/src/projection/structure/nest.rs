@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::layout::{LONG, Layout};
-use super::loops::Graph;
+use super::loops::ReducibleGraph;
 use super::{Label, Step};
 use crate::model::{ExprKind, VarId};
 use crate::projection::endpoint::{Action, NodeId, Routine};
@@ -11,7 +11,7 @@ use crate::projection::endpoint::{Action, NodeId, Routine};
 /// Below this many levels, a choice's largest arm always stands after it. Each further level then halves what is left.
 const DEEP: usize = 12;
 
-pub fn nest(routine: &Routine, graph: &Graph, layout: &Layout) -> Vec<Step> {
+pub fn nest(routine: &Routine, graph: &ReducibleGraph, layout: &Layout) -> Vec<Step> {
     let mut readers = HashMap::new();
     for vertex in &graph.vertices {
         if let Action::Next { iterator, .. } = routine.nodes[vertex.node].action {
@@ -24,7 +24,7 @@ pub fn nest(routine: &Routine, graph: &Graph, layout: &Layout) -> Vec<Step> {
 
 struct Nester<'a> {
     routine: &'a Routine,
-    graph: &'a Graph,
+    graph: &'a ReducibleGraph,
     layout: &'a Layout,
     /// How many `Next`s each iterator has.
     readers: HashMap<VarId, usize>,

@@ -4,7 +4,7 @@ mod unfolded;
 
 pub use unfolded::Unfolded;
 
-use super::{Form, Graph, Node, Origin};
+use super::{Form, Node, Origin, StatementGraph};
 use crate::extract::catalog::Catalog;
 use crate::extract::parts::{empty_block, hollow, variable};
 use crate::format;
@@ -42,7 +42,7 @@ struct Lowerer<'a> {
 }
 
 /// Drops what cannot be reached. A tail call becomes a call and a `return`.
-pub fn lower(block: Block, lowering: Lowering) -> Graph {
+pub fn lower(block: Block, lowering: Lowering) -> StatementGraph {
     let mut lowerer = Lowerer {
         lowering,
         nodes: Vec::new(),
@@ -59,7 +59,7 @@ pub fn lower(block: Block, lowering: Lowering) -> Graph {
     without_skips(lowerer.nodes)
 }
 
-fn without_skips(mut nodes: Vec<Node>) -> Graph {
+fn without_skips(mut nodes: Vec<Node>) -> StatementGraph {
     let past_skips = |nodes: &[Node], mut at: usize| {
         let mut seen = Vec::new();
         while nodes[at].form == Form::Skip && !seen.contains(&at) {
@@ -75,7 +75,7 @@ fn without_skips(mut nodes: Vec<Node>) -> Graph {
             nodes[first].origin.heads_loop |= nodes[first].origin.round.is_some();
         }
     }
-    Graph { start: nodes[0].next[0], nodes }
+    StatementGraph { start: nodes[0].next[0], nodes }
 }
 
 /// For each word from the first `frame` on, the last of `statements` that has it.

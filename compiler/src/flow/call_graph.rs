@@ -7,7 +7,7 @@ use petgraph::graphmap::DiGraphMap;
 
 use crate::model::{BodyId, BodyKind, Program, StatementKind};
 
-pub struct Plan {
+pub struct CallGraph {
     calls: DiGraphMap<BodyId, ()>,
     /// The entries and `accept`s, and the procedures that none of them reaches.
     pub roots: Vec<BodyId>,
@@ -15,32 +15,32 @@ pub struct Plan {
     pub groups: Vec<Vec<BodyId>>,
 }
 
-impl Plan {
+impl CallGraph {
     /// `wanted` tells which procedures are worth a look even if nothing calls them.
-    pub fn of(program: &Program, wanted: impl Fn(BodyId) -> bool) -> Plan {
-        let mut plan = Plan { calls: DiGraphMap::new(), roots: Vec::new(), groups: Vec::new() };
+    pub fn of(program: &Program, wanted: impl Fn(BodyId) -> bool) -> CallGraph {
+        let mut call_graph = CallGraph { calls: DiGraphMap::new(), roots: Vec::new(), groups: Vec::new() };
         let (mut reached, mut texts) = (HashSet::new(), HashSet::new());
         for (id, body) in program.bodies.iter().enumerate().map(|(id, body)| (BodyId(id), body)) {
             if body.kind == BodyKind::Procedure && (texts.contains(&body.span) || !wanted(id)) {
                 continue;
             }
-            plan.roots.push(id);
+            call_graph.roots.push(id);
             let mut waiting = vec![id];
             while let Some(caller) = waiting.pop() {
                 if reached.insert(caller) {
                     texts.insert(program.bodies[caller].span);
-                    plan.calls.add_node(caller);
+                    call_graph.calls.add_node(caller);
                     program.bodies[caller].block.each_statement(&mut |statement| {
                         if let StatementKind::Call(call) = &statement.kind {
-                            plan.calls.add_edge(caller, call.body, ());
+                            call_graph.calls.add_edge(caller, call.body, ());
                             waiting.push(call.body);
                         }
                     });
                 }
             }
         }
-        plan.groups = petgraph::algo::kosaraju_scc(&plan.calls);
-        plan
+        call_graph.groups = petgraph::algo::kosaraju_scc(&call_graph.calls);
+        call_graph
     }
 
     pub fn callers(&self, body: BodyId) -> impl Iterator<Item = BodyId> {
