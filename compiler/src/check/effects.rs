@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use petgraph::graphmap::{DiGraphMap, NodeTrait};
 
 use super::data::Items;
-use super::mentions::{call_of, each_statement, written};
+use super::mentions::{call_of, written};
 use crate::model::protocol::Party;
 use crate::source::Span;
 use crate::syntax::ast::{Name, Parameter, ParameterKind, StatementKind};
@@ -43,7 +43,7 @@ impl Effects {
                 members.filter(|(_, member)| plays(member)).map(|(party, _)| (slot, party)).collect()
             };
             let mut own_holes = Vec::new();
-            each_statement(&source.block, &mut |statement| {
+            source.block.each_statement(&mut |statement| {
                 match &statement.kind {
                     StatementKind::Serve { members, .. } => {
                         waiting.extend(members.iter().skip(1).filter_map(|name| slot(name, false)))

@@ -4,28 +4,6 @@ use std::collections::BTreeSet;
 
 use crate::syntax::ast::{Argument, Block, Body, Call, Expr, ExprKind, LocalKind, Name, Source, Statement, StatementKind};
 
-/// Visits every statement, also those of fillings.
-pub fn each_statement<'a>(block: &'a Block, visit: &mut impl FnMut(&'a Statement)) {
-    for statement in &block.statements {
-        visit(statement);
-        let blocks: Vec<&Block> = match &statement.kind {
-            StatementKind::Send { deadline, .. } => deadline.iter().flat_map(|deadline| &deadline.otherwise).collect(),
-            StatementKind::Call { fillings: arms, .. } | StatementKind::Branch { arms, .. } => {
-                arms.iter().map(|arm| &arm.block).collect()
-            }
-            StatementKind::If { then, otherwise, .. } => std::iter::once(then).chain(otherwise).collect(),
-            StatementKind::Match { arms, .. } => arms.iter().map(|(_, block)| block).collect(),
-            StatementKind::Either { branches, .. } => branches.iter().collect(),
-            StatementKind::Loop(body)
-            | StatementKind::While { body, .. }
-            | StatementKind::ForValues { body, .. }
-            | StatementKind::ForProcesses { body, .. } => vec![body],
-            _ => Vec::new(),
-        };
-        blocks.into_iter().for_each(|block| each_statement(block, visit));
-    }
-}
-
 /// The call that a statement makes, or may make.
 pub fn call_of(statement: &Statement) -> Option<Call> {
     match &statement.kind {
@@ -56,7 +34,7 @@ pub struct Mentions {
 impl Mentions {
     pub fn of<'a>(blocks: impl IntoIterator<Item = &'a Block>) -> Mentions {
         let mut mentions = Mentions::default();
-        blocks.into_iter().for_each(|block| each_statement(block, &mut |statement| mentions.statement(statement)));
+        blocks.into_iter().for_each(|block| block.each_statement(&mut |statement| mentions.statement(statement)));
         mentions
     }
 

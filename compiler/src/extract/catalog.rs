@@ -1,6 +1,5 @@
 //! What the names of a package stand for, as far as its syntax tells, and names that are still free.
 
-use super::parts::each_statement;
 use crate::format;
 use crate::source::Span;
 use crate::syntax::ast::*;
@@ -85,7 +84,7 @@ impl<'a> Catalog<'a> {
             _ => {}
         }
         block_of(item).into_iter().for_each(|block| {
-            each_statement(block, &mut |statement| {
+            block.each_statement(&mut |statement| {
                 self.moves_sessions |= matches!(statement.kind, StatementKind::Delegate { .. } | StatementKind::Link { .. });
             });
         });
@@ -133,7 +132,7 @@ impl<'a> Catalog<'a> {
     {
         let (mut reached, mut waiting): (_, Vec<&Block>) = (HashSet::new(), roots.into_iter().collect());
         while let Some(block) = waiting.pop() {
-            each_statement(block, &mut |statement| {
+            block.each_statement(&mut |statement| {
                 let callee = self.call(&statement.kind).and_then(|(call, _)| self.procs.get(call.name.text.as_str()));
                 waiting.extend(callee.filter(|(_, body)| reached.insert(body.name.text.as_str())).map(|(_, body)| &body.block));
             });
@@ -158,7 +157,7 @@ impl<'a> Catalog<'a> {
         let called = self.reached(roots.iter().copied()).into_iter().map(|name| &self.procs[name].1.block);
         let mut minds = false;
         for block in called.chain(roots.iter().copied()) {
-            each_statement(block, &mut |statement| {
+            block.each_statement(&mut |statement| {
                 let is_foreign = self.call(&statement.kind).is_some_and(|(call, _)| !self.procs.contains_key(&*call.name.text));
                 minds = minds
                     || is_foreign

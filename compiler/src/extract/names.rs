@@ -14,10 +14,7 @@ type Visit<'v> = &'v mut dyn FnMut(&mut Name, Sort);
 
 /// It takes `sent` and `received` for the built-in tests.
 pub fn each_name(block: &mut Block, visit: Visit) {
-    for Statement { kind, .. } in &mut block.statements {
-        statement(kind, visit);
-        kind.blocks_mut().into_iter().for_each(|block| each_name(block, visit));
-    }
+    block.each_statement_mut(&mut |Statement { kind, .. }| statement(kind, visit));
 }
 
 fn statement(kind: &mut StatementKind, visit: Visit) {

@@ -3,13 +3,6 @@
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
 
-pub fn each_statement<'a>(block: &'a Block, visit: &mut impl FnMut(&'a Statement)) {
-    for statement in &block.statements {
-        visit(statement);
-        statement.kind.blocks().into_iter().for_each(|block| each_statement(block, visit));
-    }
-}
-
 /// Takes the statements out of each block of `statement`.
 pub fn hollow(statement: &mut Statement) -> Vec<Block> {
     let take = |block: &mut Block| Block { span: block.span, statements: std::mem::take(&mut block.statements) };

@@ -42,18 +42,13 @@ fn in_steps<'a>(steps: &'a [ast::Step], written: &mut Written<'a>) {
 }
 
 fn in_block<'a>(block: &'a ast::Block, written: &mut Written<'a>) {
-    for statement in &block.statements {
-        match &statement.kind {
-            ast::StatementKind::Select { label, .. } | ast::StatementKind::SelectWith { label, .. } => {
-                _ = written.insert(statement.span, vec![label])
-            }
-            ast::StatementKind::Branch { arms, .. } => {
-                _ = written.insert(statement.span, arms.iter().map(|arm| &arm.name).collect())
-            }
-            _ => {}
+    block.each_statement(&mut |statement| match &statement.kind {
+        ast::StatementKind::Select { label, .. } | ast::StatementKind::SelectWith { label, .. } => {
+            _ = written.insert(statement.span, vec![label])
         }
-        statement.kind.blocks().into_iter().for_each(|block| in_block(block, written));
-    }
+        ast::StatementKind::Branch { arms, .. } => _ = written.insert(statement.span, arms.iter().map(|arm| &arm.name).collect()),
+        _ => {}
+    });
 }
 
 fn sent_in_sessions(program: &Program) -> BTreeSet<(Span, ProtocolId)> {

@@ -1,6 +1,6 @@
-//! The blocks inside a statement.
+//! Ways through the blocks inside a statement.
 
-use super::ast::{Block, StatementKind as S};
+use super::ast::{Block, Statement, StatementKind as S};
 
 /// One body for both kinds of reference.
 macro_rules! blocks {
@@ -25,5 +25,22 @@ impl S {
 
     pub fn blocks_mut(&mut self) -> Vec<&mut Block> {
         blocks!(self, iter_mut, &mut)
+    }
+}
+
+impl Block {
+    /// Visits every statement, nested ones and those of fillings too, in the order of the text.
+    pub(crate) fn each_statement<'a>(&'a self, visit: &mut impl FnMut(&'a Statement)) {
+        for statement in &self.statements {
+            visit(statement);
+            statement.kind.blocks().into_iter().for_each(|block| block.each_statement(visit));
+        }
+    }
+
+    pub(crate) fn each_statement_mut(&mut self, visit: &mut impl FnMut(&mut Statement)) {
+        for statement in &mut self.statements {
+            visit(statement);
+            statement.kind.blocks_mut().into_iter().for_each(|block| block.each_statement_mut(visit));
+        }
     }
 }

@@ -101,7 +101,7 @@ impl<'a> BodyChecker<'_, 'a> {
         let names = Mentions::of([body]).names.into_iter();
         let readers: BTreeSet<String> = names.filter(|(_, name)| *name == index.text).map(|(process, _)| process).collect();
         let mut lists: Vec<ProcessId> = Vec::new();
-        crate::check::mentions::each_statement(body, &mut |statement| {
+        body.each_statement(&mut |statement| {
             if let ast::StatementKind::ForProcesses { member, list, .. } = &statement.kind
                 && readers.contains(&member.text)
             {

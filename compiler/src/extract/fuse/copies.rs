@@ -4,14 +4,14 @@
 //! of its own, so the copies need not merge. Then their processes must be told of the choices that lead to them.
 
 use crate::extract::graph::StatementGraph;
-use crate::extract::parts::{each_statement, processes, selection};
+use crate::extract::parts::{processes, selection};
 use crate::syntax::ast::{StatementKind as S, *};
 use std::collections::HashSet;
 
 /// Adds those selections to `graph`, which is `written` without them.
 pub fn tell_apart(graph: &mut StatementGraph, written: &Block, listed: &[Name]) {
     let (mut seen, mut copied, mut callers) = (HashSet::new(), HashSet::new(), HashSet::new());
-    each_statement(written, &mut |Statement { span, kind }| {
+    written.each_statement(&mut |Statement { span, kind }| {
         if matches!(kind, S::Call { fillings, .. } if !fillings.is_empty()) && !seen.insert(*span) {
             copied.insert(*span);
             callers.extend(processes(kind));

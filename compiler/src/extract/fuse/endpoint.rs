@@ -4,7 +4,7 @@ use super::{Fault, Part, fault};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::extract::catalog::Catalog;
 use crate::extract::graph::{Form, Lowering, Node, StatementGraph, Unfolded, lower};
-use crate::extract::parts::{each_statement, mentions, needs_unlisted, sessions};
+use crate::extract::parts::{mentions, needs_unlisted, sessions};
 use crate::format;
 use crate::syntax::ast::{StatementKind as S, *};
 
@@ -78,7 +78,7 @@ impl Endpoint {
         unfold: &dyn Fn(&Call) -> Option<Unfolded>,
     ) -> Result<Endpoint, Fault> {
         let mut is_broken = false;
-        each_statement(&block, &mut |statement| {
+        block.each_statement(&mut |statement| {
             let callee = catalog.call(&statement.kind).map(|(call, _)| call.name.text);
             is_broken |= matches!(statement.kind, S::Error) || callee.is_some_and(|name| catalog.broken.contains(name.as_str()));
         });
@@ -119,7 +119,7 @@ fn is_deaf(statement: &Statement, catalog: &Catalog) -> bool {
     let procedures = catalog.reached([&call]);
     for (_, body) in procedures.iter().map(|name| catalog.procs[name]) {
         let own: Vec<&Parameter> = body.parameters.iter().filter(|parameter| catalog.is_own_process(parameter)).collect();
-        each_statement(&body.block, &mut |statement| match &statement.kind {
+        body.block.each_statement(&mut |statement| match &statement.kind {
             S::Send { from: Source { name: from, .. }, .. }
             | S::SelectWith { from: Source { name: from, .. }, .. }
             | S::Select { from, .. }

@@ -4,7 +4,7 @@ use super::{Fuser, Part};
 use crate::extract::direct;
 use crate::extract::graph::Unfolded;
 use crate::extract::names::{Sort, each_name};
-use crate::extract::parts::{bare, each_statement};
+use crate::extract::parts::bare;
 use crate::syntax::ast::{StatementKind as S, *};
 use std::collections::{BTreeMap, HashSet};
 
@@ -15,7 +15,7 @@ impl Fuser<'_> {
         let own = self.own_process(body)?;
         let mut fits = self.misfit(call, caller, body, own).is_none();
         fits &= !["sent", "received"].iter().any(|test| self.catalog.functions.contains(test));
-        each_statement(&body.block, &mut |statement| match &statement.kind {
+        body.block.each_statement(&mut |statement| match &statement.kind {
             S::Return(values) => fits &= values.len() == body.results.len(),
             kind => fits &= !matches!(kind, S::Hole(_) | S::Correlate { .. } | S::Error),
         });

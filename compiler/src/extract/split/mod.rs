@@ -7,7 +7,7 @@ mod view;
 
 use super::catalog::{Catalog, block_of};
 use super::graph::{Lowering, StatementGraph, lower, write};
-use super::parts::{created, each_statement, name, needs_unlisted, selection};
+use super::parts::{created, name, needs_unlisted, selection};
 use super::{direct, items};
 use crate::format;
 use crate::projection::endpoint::InferredSelection;
@@ -70,7 +70,7 @@ type SplitterByEntry<'a> = HashMap<Span, &'a Splitter<'a>>;
 
 fn any_statement(body: &Choreography, wanted: impl Fn(&StatementKind) -> bool) -> bool {
     let mut found = false;
-    each_statement(&body.block, &mut |statement| found |= wanted(&statement.kind));
+    body.block.each_statement(&mut |statement| found |= wanted(&statement.kind));
     found
 }
 
@@ -116,7 +116,7 @@ fn assemble(original: &[Item], splitters: &SplitterByEntry, with_parts: &Splitte
 impl<'a> Splitter<'a> {
     fn divided_callees(&self, block: &Block) -> Vec<&'a Item> {
         let mut callees = Vec::new();
-        each_statement(block, &mut |statement| {
+        block.each_statement(&mut |statement| {
             let name = self
                 .catalog
                 .call(&statement.kind)

@@ -2,7 +2,7 @@
 
 use super::Splitter;
 use crate::extract::graph::{Form, Node, StatementGraph, write};
-use crate::extract::parts::{bare, each_statement, empty_block, name, processes, source_mut};
+use crate::extract::parts::{bare, empty_block, name, processes, source_mut};
 use crate::syntax::ast::{StatementKind as S, *};
 use std::collections::HashSet;
 
@@ -35,7 +35,7 @@ impl<'a> View<'a> {
                 view.held.insert(parameter.name.text.clone());
             }
         }
-        each_statement(&body.block, &mut |statement| view.note(&statement.kind));
+        body.block.each_statement(&mut |statement| view.note(&statement.kind));
         view
     }
 
