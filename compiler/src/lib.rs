@@ -8,6 +8,7 @@ pub mod compose;
 pub mod diagnostic;
 pub mod diagram;
 pub mod emit;
+mod endpoints;
 mod extract;
 pub mod flow;
 pub mod format;

@@ -4,22 +4,22 @@ use super::Project;
 use crate::compile::{Compilation, compile};
 use crate::diagnostic::Diagnostic;
 use crate::syntax::ast::{Item, Name};
-use crate::{extract, format, syntax};
+use crate::{endpoints, extract, format, syntax};
 
 impl Project {
     /// The whole program, with entries in place of its endpoints. The project must be free of errors.
     pub fn extracted(&self) -> String {
-        let plain = extract::items(&extract::fuse(&self.packages).0[0]);
-        let told = || extract::items(&extract::fuse_telling_copies_apart(&self.packages)[0]);
-        extract::program(&self.packages[0], &self.sources, &if self.checks_as(&plain) { plain } else { told() })
+        let plain = endpoints::items(&extract::fuse(&self.packages).0[0]);
+        let told = || endpoints::items(&extract::fuse_telling_copies_apart(&self.packages)[0]);
+        endpoints::program(&self.packages[0], &self.sources, &if self.checks_as(&plain) { plain } else { told() })
     }
 
     /// The whole program with endpoints in place of its entries, and the entries whose endpoints would not check.
     /// The project must be free of errors. Endpoints that it has already stay as they are.
     pub fn endpoints(&self) -> (String, Vec<Name>) {
         let selections = self.compile().projection.map_or(Vec::new(), |projection| projection.selections);
-        let split = extract::split(&self.packages, &selections, &|items| self.checks_as(items));
-        (extract::program(&self.packages[0], &self.sources, &split.items) + &split.reading, split.unsplit)
+        let split = endpoints::split(&self.packages, &selections, &|items| self.checks_as(items));
+        (endpoints::program(&self.packages[0], &self.sources, &split.items) + &split.reading, split.unsplit)
     }
 
     /// Whether the printed `items` would compile in place of the project's own sources.

@@ -1,14 +1,18 @@
-//! Projection as source: an entry becomes its endpoints, and a procedure that it calls one procedure for each process.
+//! Prints a checked program as endpoints. It is a tool that runs after `projection`, whose selections it writes out.
 //!
+//! An entry becomes its endpoints, and a procedure that it calls one procedure for each process.
 //! What has processes that it does not list stays whole, and its endpoints are a comment, only to be read.
 
 mod merge;
+mod text;
 mod view;
 
-use super::catalog::{Catalog, block_of};
-use super::graph::{Lowering, StatementGraph, lower, write};
-use super::parts::{created, name, needs_unlisted, selection};
-use super::{direct, items};
+pub use text::{items, program};
+
+use crate::extract::catalog::{Catalog, block_of};
+use crate::extract::direct;
+use crate::extract::graph::{Lowering, StatementGraph, lower, write};
+use crate::extract::parts::{created, name, needs_unlisted, selection};
 use crate::format;
 use crate::projection::endpoint::InferredSelection;
 use crate::source::Span;
@@ -213,7 +217,8 @@ impl<'a> Splitter<'a> {
         parameters.extend(subject.birth.map(|_| subject.parameter.clone()));
         let results =
             body.results.iter().filter(|result| self.holder(body, result).is_some_and(|holder| holder.text == process.text));
-        let (name, generics, block) = (body.name.clone(), body.generics.clone(), super::parts::empty_block(body.block.span));
+        let (name, generics, block) =
+            (body.name.clone(), body.generics.clone(), crate::extract::parts::empty_block(body.block.span));
         Choreography { name, generics, parameters, results: results.cloned().collect(), block }
     }
 }
