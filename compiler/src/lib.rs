@@ -20,5 +20,6 @@ pub mod project;
 pub mod projection;
 pub mod sim;
 pub mod source;
+mod structure;
 pub mod syntax;
 pub mod workspace;

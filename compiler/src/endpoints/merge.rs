@@ -1,10 +1,11 @@
 //! Merging: a process that does not see a choice is at all of its branches at once. This is the subset construction.
 
 use super::view::View;
-use crate::extract::graph::{Form, NODES, Node, StatementGraph};
+use crate::extract::graph::{Form, Node, StatementGraph};
 use crate::extract::parts::{empty_block, session, session_mut};
 use crate::format;
 use crate::source::Span;
+use crate::structure::unlabelled::NODES;
 use crate::syntax::ast::{StatementKind as S, *};
 use indexmap::{IndexMap, IndexSet};
 use std::collections::BTreeSet;

@@ -5,6 +5,7 @@
 
 use crate::extract::graph::StatementGraph;
 use crate::extract::parts::{processes, selection};
+use crate::structure::ControlFlow;
 use crate::syntax::ast::{StatementKind as S, *};
 use std::collections::HashSet;
 

@@ -6,6 +6,7 @@ use crate::extract::catalog::Catalog;
 use crate::extract::graph::{Form, Lowering, Node, StatementGraph, Unfolded, lower};
 use crate::extract::parts::{mentions, needs_unlisted, sessions};
 use crate::format;
+use crate::structure::ControlFlow;
 use crate::syntax::ast::{StatementKind as S, *};
 
 /// Processes are known by their positions in the list.

@@ -6,9 +6,10 @@ use super::endpoint::among_listed;
 use super::network::{Message, Move, Network, State, accepts};
 use super::{Fault, Fuser, fault};
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::extract::graph::{Form, NODES, Node, StatementGraph, Unnestable, write};
+use crate::extract::graph::{Form, Node, StatementGraph, write};
 use crate::extract::parts::{assign, session, session_mut, variable};
 use crate::source::Span;
+use crate::structure::unlabelled::{NODES, Unnestable};
 use crate::syntax::ast::{StatementKind as S, *};
 use indexmap::IndexSet;
 

@@ -1,19 +1,16 @@
-//! Control flow as a graph of statements: `lower` makes one from blocks, and `nest` and `write` make blocks of one.
+//! Control flow as a graph of statements: `lower` makes one from blocks, and `write` makes blocks of one.
 
-mod joins;
 mod lower;
-mod nest;
 mod write;
 
 pub use lower::{Lowering, Unfolded, lower};
-pub use nest::Unnestable;
 pub use write::write;
 
+use crate::source::Span;
+use crate::structure::ControlFlow;
+use crate::structure::unlabelled::Scoped;
 use crate::syntax::ast::{Statement, StatementKind};
 use std::rc::Rc;
-
-/// The most nodes in a graph that is built from others.
-pub const NODES: usize = 50_000;
 
 #[derive(Clone, Default)]
 pub struct StatementGraph {
@@ -95,18 +92,40 @@ impl StatementGraph {
             self.nodes.swap_remove(at);
         }
     }
+}
 
-    /// For each node, whether `is_goal` holds for some node that it leads to through `allowed` ones.
-    pub fn leading_to(&self, is_goal: impl Fn(usize) -> bool, allowed: impl Fn(usize) -> bool) -> Vec<bool> {
-        let mut before = vec![Vec::new(); self.nodes.len()];
-        for (node, at) in self.nodes.iter().zip(0..).filter(|(_, at)| allowed(*at)) {
-            node.next.iter().for_each(|next| before[*next].push(at));
-        }
-        let mut leads: Vec<bool> = (0..self.nodes.len()).map(is_goal).collect();
-        let mut waiting: Vec<usize> = (0..self.nodes.len()).filter(|at| leads[*at]).collect();
-        while let Some(at) = waiting.pop() {
-            waiting.extend(before[at].iter().filter(|earlier| !std::mem::replace(&mut leads[**earlier], true)));
-        }
-        leads
+impl ControlFlow for StatementGraph {
+    fn size(&self) -> usize {
+        self.nodes.len()
+    }
+
+    fn start(&self) -> usize {
+        self.start
+    }
+
+    fn next(&self, node: usize) -> &[usize] {
+        &self.nodes[node].next
+    }
+}
+
+impl Scoped for StatementGraph {
+    fn span(&self, node: usize) -> Span {
+        self.nodes[node].statement.span
+    }
+
+    fn ends(&self, node: usize) -> bool {
+        self.nodes[node].form == Form::End
+    }
+
+    fn is_deadline(&self, node: usize) -> bool {
+        matches!(self.nodes[node].statement.kind, StatementKind::Send { .. })
+    }
+
+    fn can_follow(&self, node: usize, first: usize) -> bool {
+        self.nodes[node].scopes.iter().all(|scope| self.nodes[first].scopes.contains(scope))
+    }
+
+    fn is_best_repeated(&self, node: usize) -> bool {
+        self.nodes[node].is_plain_return() || self.nodes[node].is_tail_return()
     }
 }

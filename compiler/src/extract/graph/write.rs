@@ -1,10 +1,10 @@
 //! Nested steps as the statements that a person would write: with `while`, `for` and tail calls, and no needless jump.
 
-use super::nest::{Step, Unnestable, jumps, nest};
 use super::{Form, StatementGraph};
 use crate::extract::catalog::Catalog;
 use crate::extract::parts::{assign, empty_block, name, variable};
 use crate::source::Span;
+use crate::structure::unlabelled::{Step, Unnestable, jumps, nest};
 use crate::syntax::ast::{StatementKind as S, *};
 use std::collections::HashSet;
 

@@ -2,13 +2,13 @@
 //!
 //! The statements have exactly the graph's paths, so whatever holds on every path of one holds in the other.
 
-mod layout;
-mod loops;
 mod nest;
 #[cfg(test)]
 mod tests;
 
 use super::endpoint::{Action, NodeId, Routine, RoutineId};
+use crate::structure::layout::Layout;
+use crate::structure::loops::ReducibleGraph;
 
 /// Names a loop or a block. It is unique within a routine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,6 +59,6 @@ pub fn structure(routine: &Routine, own: Option<RoutineId>) -> Vec<Step> {
         Action::TailCall { routine, .. } if Some(routine) == own => vec![0],
         _ => node.next.iter().map(|next| next.0).collect(),
     });
-    let graph = loops::ReducibleGraph::reducible(successors.collect());
-    nest::nest(routine, &graph, &layout::Layout::new(&graph))
+    let graph = ReducibleGraph::new(successors.collect());
+    nest::nest(routine, &graph, &Layout::new(&graph))
 }

@@ -2,11 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::layout::{LONG, Layout};
-use super::loops::ReducibleGraph;
 use super::{Label, Step};
 use crate::model::{ExprKind, VarId};
 use crate::projection::endpoint::{Action, NodeId, Routine};
+use crate::structure::layout::{LONG, Layout};
+use crate::structure::loops::ReducibleGraph;
 
 /// Below this many levels, a choice's largest arm always stands after it. Each further level then halves what is left.
 const DEEP: usize = 12;
@@ -65,7 +65,7 @@ fn block_label(follower: usize) -> Label {
 
 impl<'a> Nester<'a> {
     fn node(&self, vertex: usize) -> NodeId {
-        self.graph.vertices[vertex].node
+        NodeId(self.graph.vertices[vertex].node)
     }
 
     fn action(&self, vertex: usize) -> &'a Action {

@@ -1,9 +1,9 @@
 //! A callee's statements in place of its call. A recursion by tail calls becomes a loop, and any other stays a call.
 
 use super::{Edge, Lowerer};
-use crate::extract::graph::NODES;
 use crate::extract::parts::{name, variable};
 use crate::source::Span;
+use crate::structure::unlabelled::NODES;
 use crate::syntax::ast::{StatementKind as S, *};
 use crate::syntax::limits::DEPTH;
 

@@ -5,11 +5,11 @@ use std::collections::{HashMap, HashSet};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graphmap::DiGraphMap;
 
-use crate::projection::endpoint::NodeId;
+use super::ControlFlow;
 
 pub struct Vertex {
     /// The node that this is, or is a copy of.
-    pub node: NodeId,
+    pub node: usize,
     pub next: Vec<usize>,
     /// One for each edge.
     pub previous: Vec<usize>,
@@ -23,9 +23,23 @@ pub struct ReducibleGraph {
     pub vertices: Vec<Vertex>,
 }
 
+impl ControlFlow for ReducibleGraph {
+    fn size(&self) -> usize {
+        self.vertices.len()
+    }
+
+    fn start(&self) -> usize {
+        0
+    }
+
+    fn next(&self, node: usize) -> &[usize] {
+        &self.vertices[node].next
+    }
+}
+
 impl ReducibleGraph {
-    pub fn reducible(successors: Vec<Vec<usize>>) -> ReducibleGraph {
-        let vertex = |(at, next)| Vertex { node: NodeId(at), next, previous: vec![], is_header: false, outer: None };
+    pub fn new(successors: Vec<Vec<usize>>) -> ReducibleGraph {
+        let vertex = |(at, next)| Vertex { node: at, next, previous: vec![], is_header: false, outer: None };
         let mut graph = ReducibleGraph { vertices: successors.into_iter().enumerate().map(vertex).collect() };
         (0..graph.vertices.len()).for_each(|at| graph.link(at));
         let mut regions = vec![(0..graph.vertices.len()).collect::<Vec<_>>()];

@@ -2,11 +2,11 @@
 //!
 //! Any answer would be correct, since `nest` copies whatever a path cannot jump to. A good one avoids the copies.
 
-use super::StatementGraph;
+use super::unlabelled::Scoped;
 use std::collections::{BTreeSet, HashMap};
 
-pub struct Joins<'a> {
-    graph: &'a StatementGraph,
+pub struct Joins<'a, G> {
+    graph: &'a G,
     /// Each node's position in reverse postorder. An edge that does not lead to a later one closes a cycle.
     order: Vec<usize>,
     pub closes_cycle: Vec<bool>,
@@ -30,24 +30,12 @@ impl Beyond {
     }
 }
 
-impl<'a> Joins<'a> {
-    pub fn new(graph: &'a StatementGraph) -> Self {
-        let count = graph.nodes.len();
-        let (mut order, mut closes_cycle, mut seen) = (vec![usize::MAX; count], vec![false; count], vec![false; count]);
-        let (mut path, mut position) = (vec![(graph.start, graph.nodes[graph.start].next.iter().rev())], count);
-        seen[graph.start] = true;
-        while let Some((node, successors)) = path.last_mut() {
-            match successors.next() {
-                Some(&next) if !std::mem::replace(&mut seen[next], true) => {
-                    path.push((next, graph.nodes[next].next.iter().rev()))
-                }
-                Some(&next) => closes_cycle[next] |= order[next] == usize::MAX,
-                None => {
-                    position -= 1;
-                    order[*node] = position;
-                    path.pop();
-                }
-            }
+impl<'a, G: Scoped> Joins<'a, G> {
+    pub fn new(graph: &'a G) -> Self {
+        let reached = graph.reverse_postorder();
+        let (order, mut closes_cycle) = (graph.ranks(&reached), vec![false; graph.size()]);
+        for node in reached {
+            graph.next(node).iter().for_each(|&next| closes_cycle[next] |= order[next] <= order[node]);
         }
         Joins { graph, order, closes_cycle }
     }
@@ -57,19 +45,19 @@ impl<'a> Joins<'a> {
         let returns = self.graph.leading_to(|node| node == head, |node| !outer.contains(&node));
         let (mut body, mut waiting) = (BTreeSet::new(), vec![head]);
         while let Some(node) = waiting.pop() {
-            waiting.extend(self.graph.nodes[node].next.iter().filter(|next| returns[**next] && body.insert(**next)));
+            waiting.extend(self.graph.next(node).iter().filter(|next| returns[**next] && body.insert(**next)));
         }
         body
     }
 
     /// Follows the edges that leave `inside`, as far as `stops`. A gate has no more in scope than `first` has.
     pub fn beyond(&self, first: usize, inside: &BTreeSet<usize>, stops: &[usize]) -> Beyond {
-        let nodes = &self.graph.nodes;
+        let graph = self.graph;
         let mut beyond = Beyond::default();
         let mut arrivals: HashMap<usize, Vec<Option<usize>>> = HashMap::new();
         let mut frontier = BTreeSet::new();
         let mut edges: Vec<(usize, Option<usize>)> =
-            inside.iter().flat_map(|node| &nodes[*node].next).map(|next| (*next, None)).collect();
+            inside.iter().flat_map(|node| graph.next(*node)).map(|next| (*next, None)).collect();
         loop {
             for (next, gate) in edges.drain(..) {
                 if (stops.contains(&next) || !inside.contains(&next)) && !beyond.gates.contains_key(&next) {
@@ -80,11 +68,9 @@ impl<'a> Joins<'a> {
             let Some((is_stop, _, node)) = frontier.pop_first() else { return beyond };
             let from = arrivals.remove(&node).unwrap_or_default();
             let inherited = from[0].filter(|_| from.iter().all(|gate| *gate == from[0]));
-            let can_follow = nodes[node].scopes.iter().all(|scope| nodes[first].scopes.contains(scope));
-            let is_own_gate = inherited.is_none() && can_follow && !is_stop;
+            let is_own_gate = inherited.is_none() && graph.can_follow(node, first) && !is_stop;
             beyond.gates.insert(node, inherited.or(is_own_gate.then_some(node)));
-            // A `return` that carries nothing, or a tail call's results, is best repeated.
-            if is_own_gate && from.len() > 1 && !nodes[node].is_plain_return() && !nodes[node].is_tail_return() {
+            if is_own_gate && from.len() > 1 && !graph.is_best_repeated(node) {
                 beyond.meetings.push(node);
                 if frontier.is_empty() {
                     return beyond;
@@ -92,7 +78,7 @@ impl<'a> Joins<'a> {
             } else if is_own_gate {
                 beyond.exits.push(node);
             }
-            edges.extend(nodes[node].next.iter().filter(|_| !is_stop).map(|next| (*next, beyond.gates[&node])));
+            edges.extend(graph.next(node).iter().filter(|_| !is_stop).map(|next| (*next, beyond.gates[&node])));
         }
     }
 }

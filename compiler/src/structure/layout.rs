@@ -1,5 +1,6 @@
 //! Decides where each vertex's code stands: in place of the one edge that leads to it, or after another vertex's code.
 
+use super::ControlFlow;
 use super::loops::ReducibleGraph;
 
 /// A tree like that of the dominators, except that what follows a loop hangs from the loop's header.
@@ -21,7 +22,7 @@ pub struct Layout {
 impl Layout {
     pub fn new(graph: &ReducibleGraph) -> Layout {
         let count = graph.vertices.len();
-        let order = reverse_postorder(graph);
+        let order = graph.reverse_postorder();
         let (mut parent, mut inline) = dominators(graph, &order);
         let dominated = weights(&order, &parent);
 
@@ -71,31 +72,10 @@ impl Layout {
 /// Code of more vertices than this is taken for the rest of the routine, and kept out of the statement before it.
 pub const LONG: usize = 24;
 
-/// Earlier successors come first.
-fn reverse_postorder(graph: &ReducibleGraph) -> Vec<usize> {
-    let mut seen = vec![false; graph.vertices.len()];
-    seen[0] = true;
-    let mut order = vec![];
-    let mut path = vec![(0, graph.vertices[0].next.iter())];
-    while let Some((at, rest)) = path.last_mut() {
-        match rest.next_back() {
-            Some(&next) if !std::mem::replace(&mut seen[next], true) => path.push((next, graph.vertices[next].next.iter())),
-            Some(_) => {}
-            None => {
-                order.push(*at);
-                path.pop();
-            }
-        }
-    }
-    order.reverse();
-    order
-}
-
 /// Each vertex's immediate dominator, and whether only one forward edge leads to it. One pass is enough in a reducible graph.
 fn dominators(graph: &ReducibleGraph, order: &[usize]) -> (Vec<usize>, Vec<bool>) {
     let count = graph.vertices.len();
-    let mut rank = vec![usize::MAX; count];
-    order.iter().enumerate().for_each(|(position, &at)| rank[at] = position);
+    let rank = graph.ranks(order);
     let (mut dominator, mut single) = (vec![0; count], vec![false; count]);
     for &at in &order[1..] {
         let mut sources: Vec<usize> = graph.vertices[at].previous.iter().copied().filter(|&from| rank[from] < rank[at]).collect();
