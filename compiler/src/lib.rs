@@ -22,4 +22,5 @@ pub mod sim;
 pub mod source;
 mod structure;
 pub mod syntax;
+mod variants;
 pub mod workspace;

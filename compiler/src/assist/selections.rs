@@ -8,6 +8,7 @@ use crate::project::Project;
 use crate::projection::endpoint::InferredSelection;
 use crate::source::Span;
 use crate::syntax::ast::{Block, Statement, StatementKind};
+use crate::variants::one_of;
 
 /// The statements for each branch of each choice.
 type Told = BTreeMap<(Span, usize), Vec<String>>;
@@ -61,7 +62,9 @@ impl Writer<'_> {
             StatementKind::Send { .. } | StatementKind::Select { .. } | StatementKind::SelectWith { .. } => (1, told(0)),
             // Its blocks are fillings, not branches.
             StatementKind::Call { .. } => (2, None),
-            _ => (0, None),
+            one_of!(StatementKind: Assign | Evaluate | Hole | If | Match | Either | Loop | Break | Continue | Return
+                | TailCall | Spawn | Introduce | Start | Delegate | Branch | Frame | TrySend | TrySelect | TryReceive
+                | Serve | Clone | Kill | Link | Correlate | Undo | Error) => (0, None),
         };
         for (position, block) in statement.kind.blocks().into_iter().enumerate() {
             let is_else_if = block.statements.first().is_some_and(|inner| inner.span == block.span);

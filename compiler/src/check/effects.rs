@@ -10,6 +10,7 @@ use super::mentions::{call_of, written};
 use crate::model::protocol::Party;
 use crate::source::Span;
 use crate::syntax::ast::{Name, Parameter, ParameterKind, StatementKind};
+use crate::variants::one_of;
 
 /// A procedure, and a position among its parameters.
 type Slot = (usize, usize);
@@ -55,7 +56,10 @@ impl Effects {
                         moving.extend([first, second].iter().flat_map(|name| parties(name, &|_| true)))
                     }
                     StatementKind::Hole(name) => own_holes.push(name.clone()),
-                    _ => {}
+                    one_of!(StatementKind: Send | Select | SelectWith | Assign | Evaluate | Call | If | Match | Either
+                        | While | Loop | ForValues | ForProcesses | Break | Continue | Return | TailCall | Spawn | Introduce
+                        | Start | Branch | Frame | TrySend | TrySelect | TryReceive | Clone | Kill | Correlate | Undo
+                        | Error) => {}
                 }
                 let Some(call) = call_of(statement) else { return };
                 let Some(callee) = items.find_proc(&call.name) else { return };

@@ -3,13 +3,16 @@
 use std::collections::BTreeSet;
 
 use crate::syntax::ast::{Argument, Block, Body, Call, Expr, ExprKind, LocalKind, Name, Source, Statement, StatementKind};
+use crate::variants::one_of;
 
 /// The call that a statement makes, or may make.
 pub fn call_of(statement: &Statement) -> Option<Call> {
     match &statement.kind {
         StatementKind::Call { call, .. } | StatementKind::TailCall(call) => Some(call.clone()),
         StatementKind::Assign { value, .. } => value.as_call(),
-        _ => None,
+        one_of!(StatementKind: Send | Select | SelectWith | Evaluate | Hole | If | Match | Either | While | Loop | ForValues
+            | ForProcesses | Break | Continue | Return | Spawn | Introduce | Start | Delegate | Branch | Frame | TrySend
+            | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => None,
     }
 }
 
@@ -94,7 +97,8 @@ impl Mentions {
             }
             StatementKind::ForProcesses { member, list, .. } => _ = self.members.insert((member.text.clone(), list.text.clone())),
             StatementKind::Hole(_) => self.holes = true,
-            _ => {}
+            one_of!(StatementKind: Select | Either | Loop | Break | Continue | TailCall | Introduce | Start | Delegate
+                | Frame | Serve | Clone | Kill | Link | Error) => {}
         }
     }
 

@@ -5,6 +5,7 @@ use crate::model::{
     Block, Body, Expr, ExprKind, MemberKind, Operation, ProcessId, ProcessKind, Program, Statement, StatementKind, VarId,
 };
 use crate::source::{Sources, Span};
+use crate::variants::one_of;
 use std::collections::HashMap;
 
 struct Drawing<'d> {
@@ -136,7 +137,8 @@ impl Drawing<'_> {
             StatementKind::Return(_) | StatementKind::Break | StatementKind::Continue => {
                 self.note(self.body.results.first().map_or(ProcessId(0), |(at, _)| *at), span)
             }
-            _ => {}
+            one_of!(StatementKind: Hole | If | Match | Either | While | Loop | ForValues | ForProcesses | Branch | Halt
+                | Sharing) => {}
         }
         self.blocks(statement);
     }
@@ -182,7 +184,10 @@ impl Drawing<'_> {
                 self.framed(Frame::Optional, [("too late".into(), first)])
             }
             StatementKind::Hole(filling) => self.block(filling),
-            _ => self.framed(Frame::Loop, [(head, first)]),
+            one_of!(StatementKind: Select | SelectWith | Carried | Assign | Call | While | Loop | ForValues | ForProcesses
+                | Break | Continue | Return | Spawn | Introduce | Start | Delegate | Frame | TrySend | TrySelect
+                | TryReceive | Serve | Clone | Link | Correlate | Undo | Halt
+                | Sharing) => self.framed(Frame::Loop, [(head, first)]),
         }
     }
 }

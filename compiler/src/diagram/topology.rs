@@ -2,6 +2,7 @@
 
 use super::{Diagram, Network, Shape};
 use crate::model::{BodyId, BodyKind, ProcessId, Program, RoleId, Route, Statement, StatementKind};
+use crate::variants::one_of;
 use indexmap::{IndexMap, IndexSet};
 
 struct Topology<'t> {
@@ -92,7 +93,9 @@ impl Topology<'_> {
                 children.iter().for_each(|(child, _)| message(*parent, *child, &Route::Direct))
             }
             StatementKind::Frame { from, to } => message(from.0, to.0, &Route::Direct),
-            _ => {}
+            one_of!(StatementKind: Carried | Assign | Call | Hole | If | Match | Either | While | Loop | ForValues
+                | ForProcesses | Break | Continue | Return | Introduce | Start | TrySend | TrySelect | TryReceive | Serve
+                | Clone | Link | Correlate | Input | Undo | Halt | Sharing) => {}
         }
     }
 }

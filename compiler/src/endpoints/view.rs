@@ -4,6 +4,7 @@ use super::Splitter;
 use crate::extract::graph::{Form, Node, StatementGraph, write};
 use crate::extract::parts::{bare, empty_block, name, processes, source_mut};
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 use std::collections::HashSet;
 
 pub struct View<'a> {
@@ -52,7 +53,9 @@ impl<'a> View<'a> {
                 self.insiders.insert(member.text.clone());
                 return self.aliases.extend(self.is_me(list).then(|| member.text.clone()));
             }
-            _ => return,
+            one_of!(S: Send | Select | SelectWith | Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop
+                | ForValues | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Branch | Frame
+                | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => return,
         };
         self.held.insert(held.text.clone());
     }
@@ -66,7 +69,10 @@ impl<'a> View<'a> {
             S::Link { first, second, .. } => self.held.contains(&first.text) || self.held.contains(&second.text),
             S::Clone { handle, .. } | S::Kill(handle) => self.held.contains(&handle.text),
             S::Return(_) | S::Hole(_) => true,
-            _ => processes(kind).iter().any(|name| self.aliases.contains(name)),
+            one_of!(S: Send | Select | SelectWith | Assign | Evaluate | Call | If | Match | Either | While | Loop
+                | ForValues | ForProcesses | Break | Continue | TailCall | Spawn | Introduce | Start | Delegate | Branch
+                | Frame | TrySend | TrySelect | TryReceive | Serve | Correlate | Undo
+                | Error) => processes(kind).iter().any(|name| self.aliases.contains(name)),
         }
     }
 
@@ -109,7 +115,9 @@ impl<'a> View<'a> {
                     *block = write(&graph, block.span, true, self.splitter.catalog).ok()?;
                 }
             }
-            _ => {}
+            one_of!(S: Select | Assign | Evaluate | Hole | If | Match | Either | While | Loop | ForValues | ForProcesses
+                | Break | Continue | TailCall | Spawn | Introduce | Delegate | Branch | Frame | TrySend | TrySelect
+                | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => {}
         }
         Some(Node { next: node.next.clone(), ..Node::new(form, statement) })
     }

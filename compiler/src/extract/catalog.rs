@@ -3,6 +3,7 @@
 use crate::format;
 use crate::source::Span;
 use crate::syntax::ast::*;
+use crate::variants::one_of;
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 
@@ -114,7 +115,9 @@ impl<'a> Catalog<'a> {
                 let call = value.as_call().filter(|call| self.callable.contains(call.name.text.as_str()))?;
                 Some((call, vec![place.clone()]))
             }
-            _ => None,
+            one_of!(StatementKind: Send | Select | SelectWith | Evaluate | Hole | If | Match | Either | While | Loop
+                | ForValues | ForProcesses | Break | Continue | Return | Spawn | Introduce | Start | Delegate | Branch
+                | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => None,
         }
     }
 

@@ -6,6 +6,7 @@
 use super::catalog::Catalog;
 use super::parts::name;
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 
 pub const DIRECT: &str = "direct";
 
@@ -49,7 +50,9 @@ fn walk(
                 scope.push(texts(members.iter().map(|member| &member.name)));
                 None
             }
-            _ => None,
+            one_of!(S: Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues | ForProcesses
+                | Break | Continue | Return | TailCall | Spawn | Introduce | Delegate | Frame | TrySend | TrySelect
+                | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => None,
         };
         if let Some((from, to, session)) = message {
             let shared = |members: &Vec<String>| members.contains(&from.text) && to.iter().any(|to| members.contains(to));

@@ -1,6 +1,7 @@
 //! The variables, constants and frames that a block names.
 
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Sort {
@@ -61,7 +62,8 @@ fn statement(kind: &mut StatementKind, visit: Visit) {
             assigned.extend(&mut to.variable);
             values.extend(within);
         }
-        _ => {}
+        one_of!(S: Select | Hole | Either | Loop | ForProcesses | Break | Continue | Spawn | Introduce | Delegate | Serve
+            | Clone | Kill | Link | Error) => {}
     }
     assigned.into_iter().for_each(|name| visit(name, Sort::Assigned));
     values.into_iter().for_each(|value| expr(value, visit));

@@ -2,6 +2,7 @@
 
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 
 /// Takes the statements out of each block of `statement`.
 pub fn hollow(statement: &mut Statement) -> Vec<Block> {
@@ -100,7 +101,9 @@ pub fn session(statement: &Statement) -> Option<&Name> {
         S::Send { session, .. } | S::Select { session, .. } | S::SelectWith { session, .. } | S::Branch { session, .. } => {
             session.as_ref()
         }
-        _ => None,
+        one_of!(S: Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues | ForProcesses | Break
+            | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Frame | TrySend | TrySelect | TryReceive
+            | Serve | Clone | Kill | Link | Correlate | Undo | Error) => None,
     }
 }
 
@@ -110,7 +113,9 @@ pub fn session_mut(kind: &mut StatementKind) -> Option<&mut Option<Name>> {
         S::Send { session, .. } | S::Select { session, .. } | S::SelectWith { session, .. } | S::Branch { session, .. } => {
             Some(session)
         }
-        _ => None,
+        one_of!(S: Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues | ForProcesses | Break
+            | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Frame | TrySend | TrySelect | TryReceive
+            | Serve | Clone | Kill | Link | Correlate | Undo | Error) => None,
     }
 }
 
@@ -120,7 +125,9 @@ pub fn labels(kind: &StatementKind) -> Vec<(&str, bool)> {
         S::Select { label, .. } => vec![(&label.text, false)],
         S::SelectWith { label, .. } => vec![(&label.text, true)],
         S::Branch { arms, .. } => arms.iter().map(|arm| (arm.name.text.as_str(), arm.variable.is_some())).collect(),
-        _ => Vec::new(),
+        one_of!(S: Send | Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues | ForProcesses
+            | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Frame | TrySend | TrySelect
+            | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => Vec::new(),
     }
 }
 
@@ -129,7 +136,10 @@ pub fn sessions(kind: &mut StatementKind) -> Vec<&mut Name> {
     match kind {
         S::Delegate { session, carrier, .. } => std::iter::once(session).chain(carrier).collect(),
         S::Link { first, second, .. } => vec![first, second],
-        _ => session_mut(kind).into_iter().flatten().collect(),
+        one_of!(S: Send | Select | SelectWith | Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop
+            | ForValues | ForProcesses | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Branch | Frame
+            | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Correlate | Undo
+            | Error) => session_mut(kind).into_iter().flatten().collect(),
     }
 }
 
@@ -143,7 +153,9 @@ pub fn created(kind: &StatementKind) -> Vec<(&Name, Option<&Name>)> {
                 |member| if let MemberKind::New(role) = &member.kind { Some((&member.name, role.as_ref())) } else { None },
             )
             .collect(),
-        _ => Vec::new(),
+        one_of!(S: Send | Select | SelectWith | Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop
+            | ForValues | ForProcesses | Break | Continue | Return | TailCall | Introduce | Delegate | Branch | Frame
+            | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => Vec::new(),
     }
 }
 

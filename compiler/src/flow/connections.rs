@@ -9,6 +9,7 @@ use super::{CallGraph, StatementId};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{Body, BodyId, BodyKind, Call, ProcessId, ProcessKind, Program, Route, Start, Statement, StatementKind};
 use crate::source::Span;
+use crate::variants::one_of;
 
 /// Two processes, the lower first. A list with itself means that its members know each other.
 pub type Pair = (ProcessId, ProcessId);
@@ -250,7 +251,9 @@ impl Analysis for Typing<'_> {
             StatementKind::Serve { holder, servers } => {
                 servers.iter().for_each(|server| self.require(&mut known, *holder, server.process, span, None))
             }
-            _ => {}
+            one_of!(StatementKind: Carried | Assign | Hole | If | Match | Either | While | Loop | ForValues | ForProcesses
+                | Break | Continue | Return | Delegate | Branch | TrySend | TrySelect | TryReceive | Clone | Link
+                | Correlate | Input | Undo | Halt | Sharing) => {}
         }
         Some(known)
     }

@@ -16,6 +16,7 @@ use crate::model::{
     StatementKind, UnaryOp, VarId,
 };
 use crate::source::Span;
+use crate::variants::one_of;
 
 /// What holds for one `frame` statement, in every instance of its procedure.
 #[derive(Clone, Debug)]
@@ -278,7 +279,8 @@ impl<'a> Attempts<'a> {
             S::Call(call) => call.processes.len() > 1 && call.arguments.iter().all(|argument| self.end(argument).is_none()),
             S::Assign { .. } | S::Undo { .. } | S::Sharing(_) | S::Hole(_) | S::Loop(_) | S::ForProcesses { .. } => false,
             S::Frame { .. } | S::TrySend { .. } | S::TrySelect { .. } | S::TryReceive { .. } => false,
-            _ => true,
+            one_of!(S: Send | Select | SelectWith | Carried | Match | Either | ForValues | Break | Continue | Return | Spawn
+                | Introduce | Start | Delegate | Branch | Serve | Clone | Link | Correlate | Input | Halt) => true,
         }
     }
 
@@ -385,7 +387,9 @@ impl Analysis for Attempts<'_> {
                 facts.retain(|fact| !THIS_ROUND.contains(fact));
             }
             StatementKind::Call(call) => return self.call(call, facts),
-            _ => {}
+            one_of!(StatementKind: Send | Select | SelectWith | Carried | Assign | Hole | If | Match | Either | ForValues
+                | ForProcesses | Break | Continue | Return | Spawn | Introduce | Start | Delegate | Branch | Frame
+                | TryReceive | Serve | Clone | Link | Correlate | Input | Undo | Halt | Sharing) => {}
         }
         Some(facts)
     }

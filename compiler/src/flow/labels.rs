@@ -11,6 +11,7 @@ use super::walk::{Analysis, StatementId, walk};
 use crate::model::{
     Body, BodyId, Expr, ExprKind, HandleOperation, Operation, ProcessId, ProcessKind, Program, Statement, StatementKind, VarId,
 };
+use crate::variants::one_of;
 
 /// A statement that tests the receiving end in this variable, or a call that passes it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -178,7 +179,10 @@ impl Run<'_> {
                     }
                 }
             }
-            _ => {}
+            one_of!(StatementKind: Send | Select | SelectWith | Carried | Assign | Hole | If | Match | Either | While | Loop
+                | ForValues | ForProcesses | Break | Continue | Return | Spawn | Introduce | Start | Delegate | Branch
+                | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Link | Correlate | Input | Undo | Halt
+                | Sharing) => {}
         }
         events
     }

@@ -13,6 +13,7 @@ use crate::model::{
     StatementKind,
 };
 use crate::source::Span;
+use crate::variants::one_of;
 
 /// A process of ours, or an `extern` in one session: an outsider need not keep any order between two.
 type Holder = (ProcessId, Option<SessionId>);
@@ -283,7 +284,9 @@ impl Analysis for Races<'_> {
             StatementKind::ForProcesses { list, member, .. } => marks.inherit(*list, *member),
             StatementKind::Start(start) => self.start(start, statement.span, &mut marks),
             StatementKind::Call(call) => return self.call(call, marks),
-            _ => {}
+            one_of!(StatementKind: Send | Carried | Assign | Hole | If | Match | Either | While | Loop | ForValues | Break
+                | Continue | Return | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Link | Correlate | Input
+                | Undo | Halt | Sharing) => {}
         }
         Some(marks)
     }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::model::{Block, Statement, StatementKind};
+use crate::variants::one_of;
 
 /// A statement's identity, for as long as its program is borrowed. Spans will not do: a filling can stand twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -87,7 +88,9 @@ impl<A: Analysis> Walk<'_, A> {
                 self.analysis.halted(&facts);
                 return None;
             }
-            _ => return self.choose(statement, facts),
+            one_of!(StatementKind: Send | Select | SelectWith | Carried | Assign | Call | Hole | If | Match | Either | Spawn
+                | Introduce | Start | Delegate | Branch | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Link
+                | Correlate | Input | Undo | Sharing) => return self.choose(statement, facts),
         };
         meet::<A>(jump, Some(facts));
         None

@@ -3,6 +3,7 @@
 use super::item::{BRACES, PARENTHESES};
 use super::printer::{Layout, Printer};
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 
 impl Printer<'_> {
     /// With the space before it.
@@ -92,7 +93,9 @@ impl Printer<'_> {
                 self.session(session);
                 self.named_arms(arms);
             }
-            simple => {
+            simple @ one_of!(S: Select | SelectWith | Evaluate | Hole | Break | Continue | Return | TailCall | Spawn
+                | Introduce | Start | Delegate | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link
+                | Undo | Error) => {
                 self.simple_statement(simple);
                 self.put(";");
             }
@@ -168,7 +171,8 @@ impl Printer<'_> {
                 self.put("undo ");
                 self.located(value);
             }
-            other => self.session_statement(other),
+            other @ one_of!(S: Send | Assign | Call | If | Match | Either | While | Loop | ForValues | ForProcesses | Start
+                | Delegate | Branch | Serve | Clone | Kill | Link | Correlate | Error) => self.session_statement(other),
         }
     }
 
@@ -205,7 +209,9 @@ impl Printer<'_> {
                 self.named(", ", second);
                 self.named(" as ", session);
             }
-            _ => self.put("?"),
+            one_of!(S: Send | Select | SelectWith | Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop
+                | ForValues | ForProcesses | Break | Continue | Return | TailCall | Spawn | Introduce | Branch | Frame
+                | TrySend | TrySelect | TryReceive | Correlate | Undo | Error) => self.put("?"),
         }
     }
 

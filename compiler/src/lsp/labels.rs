@@ -4,7 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 
 use crate::model::{Program, ProtocolId, Route, StatementKind};
 use crate::source::Span;
+use crate::syntax::ast::StatementKind as Syntax;
 use crate::syntax::ast::{self, ItemKind, Name, Package};
+use crate::variants::one_of;
 
 /// Each label with its declarations: those of its spelling in the protocol of the session through which it is sent.
 pub fn references(packages: &[Package], program: &Program) -> Vec<(Span, Span)> {
@@ -43,11 +45,11 @@ fn in_steps<'a>(steps: &'a [ast::Step], written: &mut Written<'a>) {
 
 fn in_block<'a>(block: &'a ast::Block, written: &mut Written<'a>) {
     block.each_statement(&mut |statement| match &statement.kind {
-        ast::StatementKind::Select { label, .. } | ast::StatementKind::SelectWith { label, .. } => {
-            _ = written.insert(statement.span, vec![label])
-        }
-        ast::StatementKind::Branch { arms, .. } => _ = written.insert(statement.span, arms.iter().map(|arm| &arm.name).collect()),
-        _ => {}
+        Syntax::Select { label, .. } | Syntax::SelectWith { label, .. } => _ = written.insert(statement.span, vec![label]),
+        Syntax::Branch { arms, .. } => _ = written.insert(statement.span, arms.iter().map(|arm| &arm.name).collect()),
+        one_of!(Syntax: Send | Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues
+            | ForProcesses | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Frame | TrySend
+            | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => {}
     });
 }
 
@@ -59,7 +61,10 @@ fn sent_in_sessions(program: &Program) -> BTreeSet<(Span, ProtocolId)> {
                 StatementKind::Select { to, .. } => to.iter().map(|(_, route)| route).collect(),
                 StatementKind::SelectWith { to, .. } => to.iter().map(|to| &to.route).collect(),
                 StatementKind::Branch { route, .. } => vec![route],
-                _ => Vec::new(),
+                one_of!(StatementKind: Send | Carried | Assign | Call | Hole | If | Match | Either | While | Loop
+                    | ForValues | ForProcesses | Break | Continue | Return | Spawn | Introduce | Start | Delegate | Frame
+                    | TrySend | TrySelect | TryReceive | Serve | Clone | Link | Correlate | Input | Undo | Halt
+                    | Sharing) => Vec::new(),
             };
             for route in routes {
                 if let Route::Session { session, .. } = route {

@@ -1,6 +1,7 @@
 //! Ways through a choreography's statements.
 
 use super::{Block, Expr, Statement, StatementKind, Via};
+use crate::variants::one_of;
 
 /// Lists the blocks directly inside a statement, by shared or by unique reference.
 macro_rules! blocks {
@@ -16,7 +17,9 @@ macro_rules! blocks {
             | StatementKind::While { body, .. }
             | StatementKind::ForValues { body, .. }
             | StatementKind::ForProcesses { body, .. } => vec![body],
-            _ => Vec::new(),
+            one_of!(StatementKind: Select | SelectWith | Carried | Assign | Call | Break | Continue | Return | Spawn
+                | Introduce | Start | Delegate | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Link | Correlate
+                | Undo | Halt | Sharing) => Vec::new(),
         }
     };
 }
@@ -48,7 +51,8 @@ impl Statement {
             StatementKind::TrySend { frame, value, .. } => vec![frame, value],
             StatementKind::TryReceive { frame, within, .. } => std::iter::once(frame).chain(within).collect(),
             StatementKind::Input { to, .. } => to.within.iter_mut().collect(),
-            _ => Vec::new(),
+            one_of!(StatementKind: Select | Carried | Hole | Either | Loop | ForProcesses | Break | Continue | Introduce
+                | Start | Delegate | Branch | Frame | Serve | Clone | Link | Halt | Sharing) => Vec::new(),
         }
     }
 }

@@ -5,6 +5,7 @@ use super::merge::Clash;
 use super::view::{Head, Views};
 use crate::diagnostic::Diagnostic;
 use crate::model::{ExprKind, Handle, Type, Variable};
+use crate::variants::one_of;
 
 /// Points at the two things that a process would have to do. `ways` introduce them.
 pub fn show_clash(
@@ -53,6 +54,7 @@ fn doing(action: &Action, variables: &[Variable]) -> String {
         Action::Call { .. } | Action::TailCall { .. } => "takes part in this call".into(),
         Action::Return(_) => "returns this".into(),
         Action::Assign { .. } => "computes this".into(),
-        _ => "does this".into(),
+        one_of!(Action: Idle | Place | Launch | NewSession | OpenLine | Meet | Delegate | Adopt | Request | Expose | Enter
+            | Frame | TrySend | TrySelect | TryReceive | Serve | Hold | Inherit | Correlate | Input | Undo) => "does this".into(),
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::endpoint::{Action, Node, NodeId, Port};
 use super::variables::Variables;
-use crate::model::protocol::{ActionGraph, Edge, Move, Party, Payload, StateId};
+use crate::model::protocol::{Edge, Move, Party, Payload, ProtocolGraph, StateId};
 use crate::model::{Handle, Program, Type, VarId};
 use crate::source::Span;
 
@@ -21,7 +21,7 @@ pub struct Forwarder {
 }
 
 impl Forwarder {
-    pub fn same(&self, other: &Forwarder, graph: &ActionGraph) -> bool {
+    pub fn same(&self, other: &Forwarder, graph: &ProtocolGraph) -> bool {
         self.party == other.party
             && self.partners == other.partners
             && graph.same(self.near, other.near)

@@ -3,6 +3,7 @@
 use super::endpoint::{Action, Placement, Port};
 use crate::model::{BinaryOp, Builtin, Expr, ExprKind, Operation, VarId};
 use crate::source::Span;
+use crate::variants::one_of;
 
 impl Action {
     /// Its expressions, and the variables that it names outside them.
@@ -71,21 +72,26 @@ impl Action {
 
     /// What it assigns, without the variables of patterns and of expressions.
     pub fn assigned(&self) -> Vec<VarId> {
-        use Action::*;
         match self {
-            Assign { variable, .. } | Receive { variable, .. } | TryReceive { variable, .. } | Input { variable, .. } => {
-                Vec::from_iter(*variable)
+            Action::Assign { variable, .. }
+            | Action::Receive { variable, .. }
+            | Action::TryReceive { variable, .. }
+            | Action::Input { variable, .. } => Vec::from_iter(*variable),
+            Action::Next { item, .. } | Action::Carried { variable: item, .. } => Vec::from_iter(*item),
+            Action::Iterate { iterator: only, .. } | Action::Place { peer: only, .. } | Action::NewSession { session: only } => {
+                vec![*only]
             }
-            Next { item, .. } | Carried { variable: item, .. } => Vec::from_iter(*item),
-            Iterate { iterator: only, .. } | Place { peer: only, .. } | NewSession { session: only } => vec![*only],
-            OpenLine { line: only, .. } | Frame { end: only, .. } | Hold { server: only, .. } => vec![*only],
-            Call { results, .. } => results.iter().flatten().copied().collect(),
-            Meet { others: pairs, .. } | Expose { lines: pairs, .. } | Enter { lines: pairs, .. } => {
+            Action::OpenLine { line: only, .. } | Action::Frame { end: only, .. } | Action::Hold { server: only, .. } => {
+                vec![*only]
+            }
+            Action::Call { results, .. } => results.iter().flatten().copied().collect(),
+            Action::Meet { others: pairs, .. } | Action::Expose { lines: pairs, .. } | Action::Enter { lines: pairs, .. } => {
                 pairs.iter().map(|pair| pair.1).collect()
             }
-            Request { lines, .. } => lines.iter().map(|line| line.2).collect(),
-            Adopt { lines: variables, .. } | Inherit { variables } => variables.clone(),
-            _ => vec![],
+            Action::Request { lines, .. } => lines.iter().map(|line| line.2).collect(),
+            Action::Adopt { lines: variables, .. } | Action::Inherit { variables } => variables.clone(),
+            one_of!(Action: Send | Select | SelectWith | Offer | If | Match | Either | Idle | TailCall | Return | Launch
+                | Delegate | TrySend | TrySelect | Serve | Correlate | Undo) => vec![],
         }
     }
 

@@ -12,6 +12,7 @@ use super::view::{Head, Point, Step};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{BodyId, BodyKind, MemberKind, ProcessId, RoleId, StatementKind, Type, VarId};
 use crate::source::Span;
+use crate::variants::one_of;
 
 /// Bounds one routine, as a multiple of its body's graph. Only contrived merges come near it.
 const MOST_GROWTH: usize = 64;
@@ -162,7 +163,9 @@ impl Projector<'_> {
             Action::Offer { labels, .. } => *labels = outcomes.keys().cloned().collect(),
             Action::Call { routine, .. } => *routine = self.called(routines, routine.0, role),
             Action::Launch { routine, .. } => *routine = self.launched(routines, points, forwarder, role, span),
-            _ => {}
+            one_of!(Action: Assign | Send | Receive | Select | SelectWith | Carried | If | Match | Either | Iterate | Next
+                | Idle | TailCall | Return | Place | NewSession | OpenLine | Meet | Delegate | Adopt | Request | Expose
+                | Enter | Frame | TrySend | TrySelect | TryReceive | Serve | Hold | Inherit | Correlate | Input | Undo) => {}
         }
         let next: indexmap::IndexMap<String, NodeId> =
             outcomes.into_iter().map(|(key, heads)| (key, self.node_for(nodes, &heads, span))).collect();

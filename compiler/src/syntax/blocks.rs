@@ -1,6 +1,7 @@
 //! Ways through the blocks inside a statement.
 
 use super::ast::{Block, Statement, StatementKind as S};
+use crate::variants::one_of;
 
 /// One body for both kinds of reference.
 macro_rules! blocks {
@@ -12,7 +13,9 @@ macro_rules! blocks {
             S::Match { arms, .. } => arms.$iter().map(|(_, block)| block).collect(),
             S::Either { branches, .. } => branches.$iter().collect(),
             S::While { body, .. } | S::Loop(body) | S::ForValues { body, .. } | S::ForProcesses { body, .. } => vec![body],
-            _ => Vec::new(),
+            one_of!(S: Select | SelectWith | Assign | Evaluate | Hole | Break | Continue | Return | TailCall | Spawn
+                | Introduce | Start | Delegate | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link
+                | Correlate | Undo | Error) => Vec::new(),
         }
     };
 }

@@ -26,3 +26,4 @@ mod simulator;
 mod soundness;
 mod support;
 mod syntax;
+mod wildcards;

@@ -14,6 +14,7 @@ use crate::check::signature::{self, Signature};
 use crate::model::{Block, Body, BodyId, BodyKind, ChannelId, FrameEnd, Parameter, ProcessId, StatementKind, Type, VarId};
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::variants::one_of;
 
 /// How long the program's tables were when a body's check began.
 #[derive(Clone, Copy)]
@@ -241,7 +242,10 @@ impl<'c, 'a> BodyChecker<'c, 'a> {
                     Some(body) => call.body = body,
                     None => statement.kind = StatementKind::Halt,
                 },
-                _ => {}
+                one_of!(StatementKind: Select | SelectWith | Carried | Assign | Hole | If | Match | Either | While | Loop
+                    | ForValues | ForProcesses | Break | Continue | Return | Spawn | Introduce | Start | Delegate | Branch
+                    | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Link | Correlate | Input | Undo | Halt
+                    | Sharing) => {}
             }
         });
     }

@@ -8,6 +8,7 @@ use super::order::Place;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::model::{ProcessId, ProcessKind, Route, SessionId, StatementKind, owner};
 use crate::source::Span;
+use crate::variants::one_of;
 
 /// A message that cannot come yet.
 struct Early {
@@ -64,7 +65,9 @@ impl BodyChecker<'_, '_> {
             StatementKind::Link { by, .. } => {
                 self.hold_up_all(&[*by], &(0..self.processes.len()).map(ProcessId).collect::<Vec<_>>())
             }
-            _ => {}
+            one_of!(StatementKind: Send | Carried | Assign | Call | Hole | If | Match | Either | While | Loop | ForValues
+                | ForProcesses | Break | Continue | Return | Branch | Frame | TrySend | TrySelect | TryReceive | Clone
+                | Correlate | Input | Undo | Halt | Sharing) => {}
         }
         self.check_held_up(span);
     }

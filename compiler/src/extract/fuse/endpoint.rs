@@ -8,6 +8,7 @@ use crate::extract::parts::{mentions, needs_unlisted, sessions};
 use crate::format;
 use crate::structure::ControlFlow;
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 
 /// Processes are known by their positions in the list.
 pub struct Endpoint {
@@ -47,12 +48,11 @@ impl Part<'_> {
 
     /// Gives processes and sessions their fused names.
     pub fn prepare(&self, block: &mut Block, catalog: &Catalog) {
-        for Statement { kind, .. } in &mut block.statements {
+        block.each_statement_mut(&mut |Statement { kind, .. }| {
             catalog.expose_call(kind);
             mentions(kind).into_iter().for_each(|(name, _)| *name = self.rename(name));
             sessions(kind).into_iter().for_each(|name| *name = self.rename(name));
-            kind.blocks_mut().into_iter().for_each(|block| self.prepare(block, catalog));
-        }
+        });
     }
 }
 
@@ -125,7 +125,10 @@ fn is_deaf(statement: &Statement, catalog: &Catalog) -> bool {
             | S::SelectWith { from: Source { name: from, .. }, .. }
             | S::Select { from, .. }
             | S::Branch { from, .. } => is_deaf &= matches!(own[..], [own] if own.name.text == from.text),
-            kind => is_deaf &= catalog.call(kind).is_none_or(|(call, _)| procedures.contains(call.name.text.as_str())),
+            kind @ one_of!(S: Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues
+                | ForProcesses | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Frame
+                | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo
+                | Error) => is_deaf &= catalog.call(kind).is_none_or(|(call, _)| procedures.contains(call.name.text.as_str())),
         });
     }
     is_deaf && !procedures.is_empty()
@@ -177,7 +180,9 @@ fn classify(statement: &Statement, listed: &[Name], own: usize) -> Result<(Act, 
             return Ok((if sender.is_some() { Act::Receive } else { Act::Local }, sender.into_iter().collect()));
         }
         S::Call { .. } => Act::Call,
-        _ => Act::Joint(text()),
+        one_of!(S: Assign | Evaluate | If | Match | Either | While | Loop | ForValues | ForProcesses | Break | Continue
+            | TailCall | Spawn | Introduce | Start | Delegate | Frame | TrySend | TrySelect | TryReceive | Serve | Clone
+            | Kill | Correlate | Undo | Error) => Act::Joint(text()),
     };
     Ok((act, peers))
 }

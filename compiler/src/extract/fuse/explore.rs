@@ -11,6 +11,7 @@ use crate::extract::parts::{assign, session, session_mut, variable};
 use crate::source::Span;
 use crate::structure::unlabelled::{NODES, Unnestable};
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 use indexmap::IndexSet;
 
 /// A node of `graph` has the position of its state.
@@ -212,7 +213,9 @@ impl Fuser<'_> {
                 to.retain(|target| gets_it(&target.name));
             }
             S::Select { to, .. } => to.retain(gets_it),
-            _ => {}
+            one_of!(S: Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues | ForProcesses
+                | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Branch | Frame | TrySend
+                | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => {}
         }
         if network.is_carried(message.from, message.node) {
             network.hand_on(message, &mut statement, self.catalog);
@@ -231,7 +234,9 @@ fn communicate(network: &Network, mut next: State, mut statement: Statement, rec
         let own = match &receiver.kind {
             S::Send { to, .. } | S::SelectWith { to, .. } => to.iter().find(|target| is_this(target)).cloned(),
             S::Branch { to, arms, .. } => Some(Target { name: to.clone(), variable: arms[successor].variable.clone() }),
-            _ => None,
+            one_of!(S: Select | Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues
+                | ForProcesses | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Frame
+                | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => None,
         };
         if let S::Send { to, .. } | S::SelectWith { to, .. } = &mut statement.kind {
             to.iter_mut().filter(|target| is_this(target)).zip(own).for_each(|(target, own)| *target = own);

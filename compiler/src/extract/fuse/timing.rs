@@ -13,6 +13,7 @@ use crate::extract::graph::Form;
 use crate::extract::parts::{name, processes, selection, session, variable};
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 use std::collections::{BTreeSet, HashSet};
 
 #[derive(Clone, Default, PartialEq)]
@@ -91,7 +92,9 @@ impl Network {
         match &mut statement.kind {
             S::Send { from, .. } | S::SelectWith { from, .. } => *from = Source { name: courier, value: Some(variable(&parcel)) },
             S::Select { from, .. } => *from = courier,
-            _ => {}
+            one_of!(S: Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop | ForValues | ForProcesses
+                | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Branch | Frame | TrySend
+                | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => {}
         }
     }
 }

@@ -64,12 +64,11 @@ fn is_generic(ty: &Type, generics: &[Name]) -> bool {
 }
 
 fn drop_generic_types(block: &mut Block, generics: &[Name]) {
-    for Statement { kind, .. } in &mut block.statements {
+    block.each_statement_mut(&mut |Statement { kind, .. }| {
         if let S::Assign { ty, .. } = kind {
             ty.take_if(|ty| is_generic(ty, generics));
         }
-        kind.blocks_mut().into_iter().for_each(|block| drop_generic_types(block, generics));
-    }
+    });
 }
 
 /// In a procedure without results, a call after which it ends is a tail call.

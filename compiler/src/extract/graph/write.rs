@@ -6,6 +6,7 @@ use crate::extract::parts::{assign, empty_block, name, variable};
 use crate::source::Span;
 use crate::structure::unlabelled::{Step, Unnestable, jumps, nest};
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 use std::collections::HashSet;
 
 /// An arm with more steps than this goes after its choice if it can, so that nesting does not pile up.
@@ -166,7 +167,9 @@ impl Writer<'_> {
             S::Send { .. } => Some(0),
             S::ForProcesses { .. } => Some(1),
             S::If { .. } if others_jump(&1) && is_guard(&arms[0]) => Some(1),
-            _ => {
+            one_of!(S: Select | SelectWith | Assign | Evaluate | Call | Hole | If | Match | Either | While | Loop
+                | ForValues | Break | Continue | Return | TailCall | Spawn | Introduce | Start | Delegate | Branch | Frame
+                | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => {
                 let longest = (0..arms.len()).max_by_key(|arm| length(&arms[*arm], 10 * LONG_ARM));
                 longest.filter(|arm| length(&arms[*arm], LONG_ARM) > LONG_ARM).filter(others_jump)
             }

@@ -5,6 +5,7 @@ use crate::flow::StatementId;
 use crate::model::{self, Block, Expr, ExprKind, Handle, HandleOperation, Operation, ProcessId, Statement, StatementKind, Type};
 use crate::projection::endpoint::{Action, Port};
 use crate::projection::graph::{Cause, Choice, Kind, Loop};
+use crate::variants::one_of;
 
 /// A loop whose body is being lowered.
 pub struct Open {
@@ -53,7 +54,10 @@ impl<'p> Lower<'_, 'p> {
                     labels,
                 )
             }
-            _ => return self.loop_or_jump(statement),
+            one_of!(StatementKind: Send | Select | SelectWith | Carried | Assign | Call | Hole | While | Loop | ForValues
+                | ForProcesses | Break | Continue | Return | Spawn | Introduce | Start | Delegate | Frame | TrySend
+                | TrySelect | TryReceive | Serve | Clone | Link | Correlate | Input | Undo | Halt
+                | Sharing) => return self.loop_or_jump(statement),
         };
         self.span = choice.span;
         let position = self.choice(statement, 0, cause, vec![(choice.at, action)], labels);
@@ -93,7 +97,9 @@ impl<'p> Lower<'_, 'p> {
             StatementKind::Continue => {
                 self.loops.last().map(|innermost| innermost.head).into_iter().for_each(|head| self.lead_to(head))
             }
-            _ => {}
+            one_of!(StatementKind: Send | Select | SelectWith | Carried | Assign | Call | Hole | If | Match | Either
+                | Return | Spawn | Introduce | Start | Delegate | Branch | Frame | TrySend | TrySelect | TryReceive | Serve
+                | Clone | Link | Correlate | Input | Undo | Halt | Sharing) => {}
         }
     }
 

@@ -9,6 +9,7 @@ use crate::model::{
 use crate::projection::endpoint::{Action, Placement};
 use crate::projection::graph::{Act, Cause, Following, Kind};
 use crate::projection::variables::{PEER, Purpose};
+use crate::variants::one_of;
 
 impl<'p> Lower<'_, 'p> {
     pub(super) fn position(&mut self, list: ProcessId) -> VarId {
@@ -147,6 +148,9 @@ fn must_follow(block: &Block, list: ProcessId, outermost: bool) -> bool {
         | StatementKind::While { body, .. }
         | StatementKind::ForValues { body, .. }
         | StatementKind::ForProcesses { body, .. } => must_follow(body, list, false),
-        _ => statement.blocks().into_iter().any(|inner| must_follow(inner, list, outermost)),
+        one_of!(StatementKind: Send | SelectWith | Carried | Assign | Call | Hole | If | Match | Either | Continue | Spawn
+            | Introduce | Start | Delegate | Branch | Frame | TrySend | TrySelect | TryReceive | Serve | Clone | Link
+            | Correlate | Input | Undo | Halt
+            | Sharing) => statement.blocks().into_iter().any(|inner| must_follow(inner, list, outermost)),
     })
 }

@@ -18,6 +18,7 @@ use crate::model::{
     Block, Body, BodyId, BodyKind, Delivery, Expr, ProcessId, ProcessKind, RoleId, Route, Statement, StatementKind, Type, VarId,
 };
 use crate::source::Span;
+use crate::variants::one_of;
 
 /// A node, and which of its successors.
 type Exit = (usize, usize);
@@ -232,7 +233,8 @@ impl<'p> Lower<'_, 'p> {
                 self.wait(statement, to.process, action, otherwise.as_ref());
             }
             StatementKind::Undo { at, value } => self.act(*at, Action::Undo { value: value.clone() }),
-            _ => self.control(statement),
+            one_of!(StatementKind: If | Match | Either | While | Loop | ForValues | ForProcesses | Break | Continue
+                | Branch) => self.control(statement),
         }
     }
 

@@ -7,6 +7,7 @@ use crate::model::{ExprKind, VarId};
 use crate::projection::endpoint::{Action, NodeId, Routine};
 use crate::structure::layout::{LONG, Layout};
 use crate::structure::loops::ReducibleGraph;
+use crate::variants::one_of;
 
 /// Below this many levels, a choice's largest arm always stands after it. Each further level then halves what is left.
 const DEEP: usize = 12;
@@ -171,7 +172,9 @@ impl<'a> Nester<'a> {
                 own().find(|&arm| arm == next[0] && alone(arm))
             }
             Action::Offer { .. } if next.len() == 1 => Some(heaviest),
-            _ => None,
+            one_of!(Action: Assign | Send | Select | SelectWith | Carried | Offer | Match | Either | Iterate | Idle | Call
+                | TailCall | Return | Place | Launch | NewSession | OpenLine | Meet | Delegate | Adopt | Request | Expose
+                | Enter | Frame | TrySend | TrySelect | TryReceive | Serve | Hold | Inherit | Correlate | Undo) => None,
         }
     }
 

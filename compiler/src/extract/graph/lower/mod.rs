@@ -10,6 +10,7 @@ use crate::extract::parts::{empty_block, hollow, variable};
 use crate::format;
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
+use crate::variants::one_of;
 use std::collections::HashMap;
 use std::rc::Rc;
 
@@ -174,7 +175,8 @@ impl Lowerer<'_> {
                 self.insert(span, 0);
             }
             kind if self.lowering.catalog.fails(kind) => _ = self.add(Form::End, statement, 0),
-            kind => {
+            kind @ one_of!(S: Send | Assign | Evaluate | Call | Hole | Spawn | Introduce | Start | Delegate | Frame
+                | TrySend | TrySelect | TryReceive | Serve | Clone | Kill | Link | Correlate | Undo | Error) => {
                 let opens_scope = matches!(
                     kind,
                     S::Start { .. } | S::Spawn { .. } | S::Frame { .. } | S::Link { .. } | S::Delegate { declared: Some(_), .. }
