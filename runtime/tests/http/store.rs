@@ -1,4 +1,4 @@
-//! These need a PostgreSQL server on loopback, named by `TEST_POSTGRES` (host:port). `.ci/runtime-features` starts one.
+//! These need a PostgreSQL server on loopback, named by `TEST_POSTGRES` (host:port). `tests/system/all-features` starts one.
 
 use crate::shop;
 use crate::support::*;

@@ -1,7 +1,6 @@
 """One editing session with `chorgen lsp`, under the recorded capabilities of VS Code and of Neovim."""
 
 import asyncio
-import os
 from collections.abc import AsyncIterator
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import pytest
 import pytest_lsp
 from lsprotocol import types
 from pytest_lsp import ClientServerConfig, LanguageClient, client_capabilities
+from support import CHORGEN
 
 SOURCE = """protocol Ask(Client, Server) {
     Client -> Server: word(String);
@@ -30,7 +30,7 @@ SEND = "s.len(text) -> c.length;"
 
 @pytest_lsp.fixture(  # type: ignore[untyped-decorator]
     params=["visual-studio-code", "neovim"],
-    config=ClientServerConfig(server_command=[os.environ["CHORGEN"], "lsp"]),
+    config=ClientServerConfig(server_command=[str(CHORGEN), "lsp"]),
 )
 async def client(request: pytest.FixtureRequest, lsp_client: LanguageClient) -> AsyncIterator[None]:
     @lsp_client.feature(types.CLIENT_REGISTER_CAPABILITY)

@@ -31,7 +31,8 @@ def test_an_install_from_git_makes_a_project_that_runs(tmp_path: Path) -> None:
 
 
 def test_an_install_from_the_packages_alone_makes_a_project_that_runs(tmp_path: Path) -> None:
-    run("cargo", "package", "--workspace", "--allow-dirty", cwd=REPOSITORY, env=CHEAP)
+    # Cargo's own verification reuses what it once unpacked under the same version, so the packages are built below instead.
+    run("cargo", "package", "--workspace", "--allow-dirty", "--no-verify", cwd=REPOSITORY, env=CHEAP)
     members = json.loads(run("cargo", "metadata", "--no-deps", "--format-version", "1", cwd=REPOSITORY))["packages"]
     folders = {member["name"]: f"{member['name']}-{member['version']}" for member in members if member["publish"] != []}
     for folder in folders.values():
@@ -40,5 +41,6 @@ def test_an_install_from_the_packages_alone_makes_a_project_that_runs(tmp_path: 
             package.extractall(tmp_path)
     compiler = tmp_path / folders.pop("chorgen")
     patches = [f'--config=patch.crates-io.{name}.path="{tmp_path / folder}"' for name, folder in folders.items()]
+    run("cargo", "build", *patches, cwd=tmp_path / folders["chorgen-runtime"], env=CHEAP)
     run("cargo", "install", "--debug", "--root", tmp_path, "--path", compiler, *patches, cwd=tmp_path, env=CHEAP)
     follow_a_new_readme(tmp_path)

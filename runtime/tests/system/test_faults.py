@@ -32,7 +32,7 @@ BYSTANDERS = {
 def binaries(tmp_path_factory: pytest.TempPathFactory) -> Path:
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    return built(tmp_path_factory, "faults", f'[limits]\npeer_timeout = "{PEER_TIMEOUT}s"\n')
+    return built(tmp_path_factory, Path(__file__).with_name("faults.chor"), f'[limits]\npeer_timeout = "{PEER_TIMEOUT}s"\n')
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""What the deployment tests share: commands, new projects, and HTTP on loopback."""
+"""What the system tests of all crates share: commands, new projects, and HTTP on loopback."""
 import json
 import os
 import shutil
@@ -14,7 +14,7 @@ from typing import Any
 
 import pytest
 
-REPOSITORY = Path(__file__).resolve().parents[2]
+REPOSITORY = Path(__file__).resolve().parents[3]
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", REPOSITORY / "target")).resolve()
 CHORGEN = Path(os.environ.get("CHORGEN", TARGET / "debug/chorgen"))
 # Generated projects share their dependencies with those of the compiler's own tests.
@@ -40,12 +40,12 @@ def started(*command: object, env: Mapping[str, str] | None = None) -> Iterator[
             process.terminate()
 
 
-def built(folders: pytest.TempPathFactory, name: str, settings: str = "") -> Path:
-    """Builds the program of this name, which lies beside this file, and gives the folder of its binaries."""
-    project = folders.mktemp(name)
+def built(folders: pytest.TempPathFactory, program: Path, settings: str = "") -> Path:
+    """Builds a `.chor` file as a project of the same name, and gives the folder of its binaries."""
+    project = folders.mktemp(program.stem)
     (project / "src").mkdir()
-    shutil.copy(Path(__file__).with_name(f"{name}.chor"), project / "src/main.chor")
-    (project / "chorgen.toml").write_text(f'[project]\nname = "{name}"\n{settings}')
+    shutil.copy(program, project / "src/main.chor")
+    (project / "chorgen.toml").write_text(f'[project]\nname = "{program.stem}"\n{settings}')
     run(CHORGEN, "build", project, env=GENERATED)
     return Path(GENERATED["CARGO_TARGET_DIR"], "debug")
 

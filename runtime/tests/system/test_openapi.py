@@ -9,7 +9,7 @@ from support import built, free_ports, request, run, started, wait_until
 
 @pytest.fixture(scope="module")
 def port(tmp_path_factory: pytest.TempPathFactory) -> Iterator[int]:
-    binaries, [port] = built(tmp_path_factory, "api"), free_ports(1)
+    binaries, [port] = built(tmp_path_factory, Path(__file__).with_name("api.chor")), free_ports(1)
     # A read of a session waits for half its timeout.
     limits = {"CHORGEN_LIMIT_SESSION_TIMEOUT": "400ms", "CHORGEN_LOG": "error"}
     with started(binaries / "api-api", env={"CHORGEN_LISTEN": f"127.0.0.1:{port}", **limits}):
