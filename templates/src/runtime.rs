@@ -1,21 +1,21 @@
 //! The source of the runtime and of its crate of values, as text.
 //!
-//! `embedded/` holds symbolic links, which `cargo package` replaces by the files. So the packaged crate is whole, and the
-//! compiler carries the runtime without building it.
+//! Both are dependencies, so cargo fetches them wherever this crate comes from, and `build.rs` finds their files. The runtime
+//! is taken without its default feature, which leaves nothing of it to build.
 
 use include_dir::{Dir, DirEntry, include_dir};
 
-static SOURCES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/embedded/runtime/src");
-static VALUES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/embedded/values/src");
+static SOURCES: Dir<'_> = include_dir!("$RUNTIME_SOURCES");
+static VALUES: Dir<'_> = include_dir!("$VALUES_SOURCES");
 
 /// The runtime's `Cargo.toml`, which inherits from a workspace.
-pub const MANIFEST: &str = include_str!("../embedded/runtime/manifest.toml");
+pub const MANIFEST: &str = include_str!(env!("RUNTIME_MANIFEST"));
 
 /// The same for the crate of values.
-pub const VALUES_MANIFEST: &str = include_str!("../embedded/values/manifest.toml");
+pub const VALUES_MANIFEST: &str = include_str!(env!("VALUES_MANIFEST"));
 
 /// A `Cargo.lock` with the versions that the runtime is tested against, among others.
-pub const LOCK: &str = include_str!("../embedded/versions.lock");
+pub const LOCK: &str = include_str!(env!("RUNTIME_LOCK"));
 
 /// Each file below the runtime's `src/` with its path there, in order. Test modules are left out.
 pub fn sources() -> Vec<(&'static str, &'static str)> {

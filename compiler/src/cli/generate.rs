@@ -2,7 +2,7 @@
 
 use super::report::{self, Checked};
 use super::{Failure, Outcome, output};
-use crate::workspace::{Changes, Plan, UserFiles, Workspace};
+use crate::workspace::{Changes, UserFiles, WantedFiles, Workspace};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -50,7 +50,7 @@ fn changes(checked: &Checked) -> Outcome<Changes> {
     if project.lone {
         return Err(Failure::Usage("this command needs a project, not a lone file; `chorgen new NAME` makes one".into()));
     }
-    let plan = Plan::new(&workspace(checked), &project.sources, &UserFiles::read(&project.root)?)?;
+    let plan = WantedFiles::new(&workspace(checked), &project.sources, &UserFiles::read(&project.root)?)?;
     plan.warnings.iter().for_each(output::warning);
     Ok(Changes::find(&project.root, &plan)?)
 }

@@ -2,7 +2,7 @@
 
 use chorgen_templates::deploy as templates;
 
-use super::{Plan, Role, Workspace};
+use super::{Role, WantedFiles, Workspace};
 use crate::manifest::{Limit, Target};
 use crate::model::ChannelId;
 use crate::source::stable_hash;
@@ -12,7 +12,7 @@ const LABEL_BYTES: usize = 56;
 /// The runtime's default for `limits.grace`.
 const GRACE_SECONDS: u64 = 25;
 
-pub(super) fn add(workspace: &Workspace, plan: &mut Plan) {
+pub(super) fn add(workspace: &Workspace, plan: &mut WantedFiles) {
     if workspace.roles.is_empty() {
         return;
     }

@@ -13,7 +13,9 @@ mod user_files;
 mod write;
 
 pub use error::Error;
-pub use plan::Plan;
+pub use plan::WantedFiles;
+#[doc(hidden)]
+pub use plan::WantedFiles as Plan;
 pub use template::instantiate;
 pub use user_files::UserFiles;
 pub use write::Changes;

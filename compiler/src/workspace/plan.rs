@@ -10,8 +10,9 @@ use super::{Error, Role, UserFiles, Workspace, deploy, members, methods, runtime
 use crate::emit;
 use crate::source::Sources;
 
+/// What a project's folder should hold. [`Changes`](super::Changes) compares it with the disk.
 #[derive(Debug, Default)]
-pub struct Plan {
+pub struct WantedFiles {
     /// By their paths in the project. A file of the user's is here only while it is missing, or to be `Edited`.
     pub(super) files: BTreeMap<String, File>,
     /// What the user's Rust must change before it compiles, and what of it is no longer built.
@@ -37,9 +38,9 @@ pub(super) enum Treatment {
     Edited,
 }
 
-impl Plan {
-    pub fn new(workspace: &Workspace, sources: &Sources, user: &UserFiles) -> Result<Plan, Error> {
-        let mut plan = Plan::default();
+impl WantedFiles {
+    pub fn new(workspace: &Workspace, sources: &Sources, user: &UserFiles) -> Result<WantedFiles, Error> {
+        let mut plan = WantedFiles::default();
         let crates = workspace.roles.iter().map(|role| plan.role_crate(workspace, role, user)).collect::<Result<Vec<_>, _>>()?;
         let has_tests = user.has("tests/src/lib.rs") || user.has("tests/Cargo.toml");
         if has_tests && !user.has("tests/Cargo.toml") {
@@ -167,6 +168,8 @@ fn runtime_dependency(workspace: &Workspace, depth: usize) -> String {
         }
         Some(version) => toml::Table::from_iter([("version".into(), version.clone())]),
     };
+    // The runtime is empty without its default feature.
+    table.remove("default-features");
     let stated = table.get("features").and_then(toml::Value::as_array).into_iter().flatten().filter_map(toml::Value::as_str);
     let mut features: Vec<_> = stated.chain(manifest.project.features.iter().map(String::as_str)).collect();
     features.extend(emit::runtime_features(workspace.program, workspace.projection));

@@ -60,6 +60,8 @@ pub(super) fn lock() -> String {
         let names = dependencies.filter_map(|dependency| dependency.as_str()?.split(' ').next());
         pending.extend(names.filter(|name| needed.insert(name.to_string())).map(str::to_owned));
     }
+    // The lock of a packaged runtime takes this crate from a registry, but the copy has its own.
+    needed.remove(VALUES);
     packages.retain(|package| package.contains_key("source") && needed.contains(&name(package)));
     lock.to_string()
 }

@@ -2,13 +2,13 @@
 
 use chorgen_templates::project::{GitAttributes, GitIgnore, Workflow};
 
-use super::Plan;
+use super::WantedFiles;
 use super::plan::Treatment;
 use crate::manifest::FILE_NAME;
 
 /// The files of a project called `name`, and its folders that have a manifest. Projects in subfolders keep their names.
-pub fn instantiate(sample: &str, name: &str) -> (Plan, Vec<&'static str>) {
-    let (mut plan, mut projects) = (Plan::default(), Vec::new());
+pub fn instantiate(sample: &str, name: &str) -> (WantedFiles, Vec<&'static str>) {
+    let (mut plan, mut projects) = (WantedFiles::default(), Vec::new());
     for (path, text) in chorgen_samples::files(sample) {
         let renamed = match path {
             FILE_NAME => text.replacen(&format!("name = \"{sample}\""), &format!("name = \"{name}\""), 1),

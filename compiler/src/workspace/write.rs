@@ -10,7 +10,7 @@ use std::{fmt, fs};
 use tempfile::TempPath;
 
 use super::Error;
-use super::plan::{Plan, Treatment};
+use super::plan::{Treatment, WantedFiles};
 use super::user_files::read_if_present;
 
 /// The folders that chorgen rewrites.
@@ -50,7 +50,7 @@ impl fmt::Display for Change {
 
 impl Changes {
     /// Reads, and writes nothing.
-    pub fn find(root: &Path, plan: &Plan) -> Result<Self, Error> {
+    pub fn find(root: &Path, plan: &WantedFiles) -> Result<Self, Error> {
         let mut changes = Changes { root: root.to_owned(), interim: Vec::new(), steps: Vec::new() };
         let (mut listed, mut indexes) = (BTreeSet::new(), Vec::new());
         for folder in REWRITTEN {

@@ -20,6 +20,7 @@ mod manual;
 mod open_systems;
 mod outside;
 mod project;
+mod repository;
 mod run;
 mod samples;
 mod simulator;
