@@ -109,3 +109,9 @@ impl From<Failure> for Fault {
         Fault(Box::new(failure))
     }
 }
+
+/// An error with its chain of causes.
+pub(crate) fn causes(error: &dyn std::error::Error) -> String {
+    let chain = std::iter::successors(Some(error), |error| error.source());
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}

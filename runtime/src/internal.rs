@@ -3,6 +3,5 @@
 pub use crate::engine::{Counters, Waiting};
 pub use crate::failure::{At, Cause, Failure, Fault, Run};
 pub use crate::host::{Config, LINK_PATH, LINK_PROTOCOL, Node, Observer, Role, Root, Running, Stream, Tls};
-pub use crate::inputs::Correlation;
-pub use crate::process::{Call, Ends, Label, Line, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic};
+pub use crate::process::{Call, Correlation, Ends, Label, Line, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic};
 pub use crate::wire::{Peer, Peers, PeersIter, SessionId, Trace, blob, decode_link};

@@ -3,14 +3,18 @@
 //! All that a process observes (messages, methods' results, time, randomness and new ids) comes through these methods.
 
 mod calls;
+mod channel;
+mod claims;
 mod context;
 mod frames;
+mod inputs;
 mod launch;
 mod life;
 mod lines;
 mod local;
 mod messages;
 mod methods;
+mod outsiders;
 mod parts;
 mod servers;
 
@@ -28,6 +32,9 @@ use crate::host::Node;
 use crate::sync::lock;
 use crate::wire::{Address, InstanceId, Lane, Payload, Peer, ProcessId, QueueId, Start, Trace, mix};
 pub use calls::{Call, Step};
+pub use channel::Channel;
+pub use claims::Correlation;
+pub(crate) use claims::{Claims, QueueFull, claim_key};
 pub use context::{Context, Error, Result};
 pub use frames::{Ends, Label, ReceiveEnd, SendEnd};
 pub use launch::Traffic;
@@ -36,6 +43,7 @@ pub use lines::Line;
 pub use messages::Port;
 pub(crate) use messages::decode;
 pub(crate) use methods::nudge_workers;
+pub(crate) use outsiders::{Outsiders, line_array};
 pub(crate) use parts::{OwnParts, Parts};
 pub use servers::Server;
 

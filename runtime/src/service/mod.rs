@@ -5,9 +5,11 @@ mod replica;
 pub mod testing;
 
 use crate::description::{Accept, Input, Project};
-use crate::internal::{Line, Process, Role, Run};
-use crate::outside::{Acceptor, Started, counted};
-use crate::server::{Custom, Entry};
+use crate::failure::Run;
+use crate::host::Role;
+use crate::http::outside::{Acceptor, RootFuture};
+use crate::http::server::{Custom, Entry};
+use crate::process::{Line, Process, line_array};
 use axum::extract::Request;
 use axum::response::IntoResponse;
 use axum::routing::Route;
@@ -87,8 +89,10 @@ impl Service {
     where
         F: Future<Output = Run<()>> + Send + 'static,
     {
-        self.acceptors
-            .push(Acceptor { accept, code: Arc::new(move |process, lines| Box::pin(code(process, counted(lines))) as Started) });
+        self.acceptors.push(Acceptor {
+            accept,
+            code: Arc::new(move |process, lines| Box::pin(code(process, line_array(lines))) as RootFuture),
+        });
         self
     }
 

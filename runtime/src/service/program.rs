@@ -2,10 +2,10 @@
 
 use super::Service;
 use super::replica::{Replica, bind};
-use crate::client::{Client, Trust};
-use crate::observe::logs;
+use crate::http::client::Client;
+use crate::http::observe::logs;
 use crate::settings::{self, Command, Settings};
-use crate::tls::Tls;
+use crate::transport::tls::{self, Trust};
 use std::io::Write;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::process::ExitCode;
@@ -36,28 +36,28 @@ impl Service {
         let runtime = builder.worker_threads(settings.threads.unwrap_or(1)).thread_stack_size(stack).enable_all().build();
         let thread = runtime.and_then(|runtime| {
             std::thread::Builder::new().name("chorgen".into()).stack_size(stack).spawn(move || {
-                let status = runtime.block_on(self.obey(settings, command));
+                let status = runtime.block_on(self.execute(settings, command));
                 runtime.shutdown_background();
                 status
             })
         });
         match thread {
             Ok(thread) => thread.join().unwrap_or(ExitCode::FAILURE),
-            Err(error) => complain(&format!("cannot start the role's threads: {error}"), 1),
+            Err(error) => report_error(&format!("cannot start the role's threads: {error}"), 1),
         }
     }
 
     /// Like [`Service::run`], on the caller's tokio runtime: for a `main` that must await something first.
     pub async fn serve(self) -> ExitCode {
         match self.configure() {
-            Ok((settings, command)) => self.obey(settings, command).await,
+            Ok((settings, command)) => self.execute(settings, command).await,
             Err(status) => status,
         }
     }
 
     /// Gives the exit status instead, if there is nothing left to do.
     fn configure(&self) -> Result<(Settings, Command), ExitCode> {
-        let (project, wrong) = (self.project, |reason: String| complain(&reason, 2));
+        let (project, wrong) = (self.project, |reason: String| report_error(&reason, 2));
         let mut values = settings::environment(project).map_err(wrong)?;
         let arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
         let text = match settings::read_flags(project, arguments, &mut values).map_err(|reason| wrong(reason + "; see --help"))? {
@@ -69,14 +69,15 @@ impl Service {
         Err(ExitCode::SUCCESS)
     }
 
-    async fn obey(self, settings: Settings, command: Command) -> ExitCode {
-        let outcome = if command == Command::Probe { probe(&settings).await } else { self.live(settings).await };
-        outcome.map_or_else(|reason| complain(&reason, 1), |()| ExitCode::SUCCESS)
+    async fn execute(self, settings: Settings, command: Command) -> ExitCode {
+        let outcome = if command == Command::Probe { probe(&settings).await } else { self.serve_until_signal(settings).await };
+        outcome.map_or_else(|reason| report_error(&reason, 1), |()| ExitCode::SUCCESS)
     }
 
-    async fn live(self, settings: Settings) -> Result<(), String> {
+    async fn serve_until_signal(self, settings: Settings) -> Result<(), String> {
         logs::install(&settings);
-        for name in settings::strays(self.project, std::env::vars_os().filter_map(|(name, _)| name.into_string().ok())) {
+        for name in settings::unknown_variables(self.project, std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()))
+        {
             tracing::warn!("{name} is no setting of this project, and has no effect; --help lists them");
         }
         self.check_store(&settings)?;
@@ -117,7 +118,7 @@ impl Service {
     }
 }
 
-fn complain(reason: &str, status: u8) -> ExitCode {
+fn report_error(reason: &str, status: u8) -> ExitCode {
     let _reader_may_be_gone = writeln!(std::io::stderr(), "error: {reason}");
     status.into()
 }
@@ -129,7 +130,7 @@ async fn probe(settings: &Settings) -> Result<(), String> {
         address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
     }
     let (url, client) =
-        (format!("{}://{address}/-/ready", settings.scheme()), Client::new(&Tls::load(settings)?, Trust::Own, patience));
+        (format!("{}://{address}/-/ready", settings.scheme()), Client::new(&tls::choose(settings)?, Trust::Own, patience));
     match client.send(1 << 16, |client| client.get(&url).timeout(patience)).await {
         Ok(reply) if reply.status.is_success() => Ok(()),
         Ok(reply) => Err(format!("{url} answered {}", reply.describe())),

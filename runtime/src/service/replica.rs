@@ -1,14 +1,14 @@
 //! One running replica of a role: puts its parts together, and takes them down in order.
 
 use super::Service;
-use crate::client::{Client, Trust};
-use crate::inputs::Claims;
-use crate::internal::{Config, Node};
-use crate::outside::{Installed, Outside};
-use crate::server::{Connections, Routes, Server, listen};
+use crate::host::{Config, Node};
+use crate::http::client::Client;
+use crate::http::outside::Outside;
+use crate::http::server::{Connections, Routes, Server, listen};
+use crate::process::Claims;
 use crate::settings::Settings;
-use crate::store::Store;
-use crate::tls::Tls;
+use crate::storage::Storage;
+use crate::transport::tls::{self, Trust};
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,7 +23,7 @@ pub(super) struct Replica {
     pub server: Arc<Server>,
     tasks: JoinSet<()>,
     #[cfg(feature = "otlp")]
-    exporter: Option<Arc<crate::observe::otlp::Exporter>>,
+    exporter: Option<Arc<crate::http::observe::otlp::Exporter>>,
 }
 
 pub(super) fn bind(address: SocketAddr) -> Result<TcpListener, String> {
@@ -63,27 +63,37 @@ fn own_url(settings: &Settings, mut bound: SocketAddr) -> String {
 impl Replica {
     pub(super) async fn start(service: Service, settings: Settings, listener: TcpListener) -> Result<Replica, String> {
         let Service { project, role, openapi, code, keeps_headers, entries, inputs, acceptors, custom } = service;
-        let (name, limits, tls) = (project.roles[role].name, settings.limits, Tls::load(&settings)?);
+        let (name, limits, security) = (project.roles[role].name, settings.limits, tls::choose(&settings)?);
         let bound = listener.local_addr().map_err(|error| error.to_string())?;
         let url = own_url(&settings, bound);
-        let client = |trust| Client::new(&tls, trust, limits.peer_timeout / 2);
-        let store = Store::open(&settings, &tls, format!("{}/{name}", project.name), &url).await?;
+        let client = |trust| Client::new(&security, trust, limits.peer_timeout / 2);
+        let store: Option<Arc<dyn Storage>> = match &settings.store {
+            #[cfg(feature = "store")]
+            Some(address) => {
+                let scope = format!("{}/{name}", project.name);
+                Some(crate::storage::postgres::Postgres::open(address, &security, limits.peer_timeout, scope, &url).await?)
+            }
+            // The settings refuse a store that is not built in.
+            _ => None,
+        };
         let mut tasks = JoinSet::new();
-        if let Some(store) = &store {
-            tasks.spawn(store.clone().run());
+        if let Some(store) = store.clone() {
+            tasks.spawn(async move { store.run().await });
         }
 
         let config = Config {
             advertise: Some(url.clone()),
             peers: project.roles.iter().map(|role| role.name.to_owned()).zip(settings.peers.iter().cloned()).collect(),
             token: settings.token.as_ref().map(|token| token.reveal().to_owned()),
-            tls: tls.for_links(),
+            tls: security.clone().for_links(),
             limits,
             observer: None,
         };
         #[cfg(feature = "otlp")]
-        let exporter =
-            settings.otlp.as_ref().map(|url| crate::observe::otlp::Exporter::new(url, client(Trust::Public), project, name));
+        let exporter = settings
+            .otlp
+            .as_ref()
+            .map(|url| crate::http::observe::otlp::Exporter::new(url, client(Trust::Public), project, name));
         #[cfg(feature = "otlp")]
         let config = match exporter.clone() {
             Some(exporter) => {
@@ -95,8 +105,7 @@ impl Replica {
         let node = Node::new(code, config);
         let claims = Arc::new(Claims::new(inputs.clone(), limits, store.clone()));
         let outside = Arc::new(Outside::new(project, &settings, client(Trust::Public), url.clone()));
-        node.set_extension(claims.clone());
-        node.set_extension(Arc::new(Installed(Some(outside.clone()))));
+        node.parts().install(claims.clone(), outside.clone());
 
         let server = Arc::new(Server {
             project,
@@ -113,7 +122,7 @@ impl Replica {
             outside,
             store,
             replicas: client(Trust::Deployment),
-            tls,
+            security,
             settings,
         });
         if let Some(custom) = custom {

@@ -2,9 +2,9 @@
 
 use super::Service;
 use super::replica::{Replica, bind};
-use crate::client::{Client, Trust, post_json};
+use crate::http::client::{Client, post_json};
 use crate::settings::{Secret, Settings, Values};
-use crate::tls::Tls;
+use crate::transport::tls::{self, Trust};
 use serde_json::Value;
 use std::time::Duration;
 
@@ -94,7 +94,7 @@ impl Builder {
                 url: format!("{}://{address}", settings.scheme()),
                 routes: entries.chain(service.inputs.iter().map(|input| input.name)).collect(),
                 token: settings.api_token.clone(),
-                client: Client::new(&Tls::load(&settings)?, Trust::Own, Duration::from_secs(30)),
+                client: Client::new(&tls::choose(&settings)?, Trust::Own, Duration::from_secs(30)),
                 replica: Replica::start(service, settings, listener).await?,
             });
         }

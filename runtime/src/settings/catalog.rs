@@ -76,7 +76,7 @@ pub(crate) fn environment(project: &Project) -> Result<Values, String> {
 }
 
 /// The names that look like settings and are none, such as a misspelt token's. Another project's may be among them.
-pub(crate) fn strays(project: &Project, names: impl Iterator<Item = String>) -> Vec<String> {
+pub(crate) fn unknown_variables(project: &Project, names: impl Iterator<Item = String>) -> Vec<String> {
     let known: Vec<_> = catalog(project).into_iter().map(|(name, _)| name).collect();
     let is_stray = |name: &str| !known.iter().any(|known| known == name) && ![EXIT_WITH_STDIN, COMPILER_CACHE].contains(&name);
     names.filter(|name| name.strip_prefix("CHORGEN_").is_some_and(is_stray)).collect()

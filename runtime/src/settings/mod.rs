@@ -6,10 +6,10 @@ mod secret;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use catalog::{Command, Values, environment, help, read_flags, strays};
-pub use limits::Limits;
+pub(crate) use catalog::{Command, Values, environment, help, read_flags, unknown_variables};
 pub(crate) use secret::{Secret, unguessable};
 
+pub use crate::description::Limits;
 use crate::description::Project;
 use std::net::{SocketAddr, ToSocketAddrs};
 use tracing_subscriber::filter::Targets;

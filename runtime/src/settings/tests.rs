@@ -93,5 +93,5 @@ fn a_setting_needs_its_feature() {
 fn a_misspelt_variable_is_noticed() {
     let names =
         ["CHORGEN_API_TOKN", "CHORGEN_API_TOKEN", "CHORGEN_PEER_BOOK_STORE", "CHORGEN_PEER_BOOKSTORE", "CHORGEN_CACHE", "PATH"];
-    assert_eq!(strays(&PROJECT, names.map(String::from).into_iter()), ["CHORGEN_API_TOKN", "CHORGEN_PEER_BOOKSTORE"]);
+    assert_eq!(unknown_variables(&PROJECT, names.map(String::from).into_iter()), ["CHORGEN_API_TOKN", "CHORGEN_PEER_BOOKSTORE"]);
 }

@@ -1,3 +1,4 @@
 //! Links to other replicas.
 
 pub(crate) mod link;
+pub(crate) mod tls;

@@ -6,7 +6,8 @@ use chorgen_values::{arithmetic, builtins};
 use serde::Serialize;
 
 use super::{Amount, Bytes, Duration, Number};
-use crate::internal::{At, Fault, Process, Run};
+use crate::failure::{At, Fault, Run};
+use crate::process::Process;
 
 /// Each function is the one of its name in the module, and takes the position too.
 macro_rules! located {

@@ -1,0 +1,111 @@
+//! Opens the gateway of a session that a process requests, or of a party that it delegates or takes over.
+
+use super::forms::{self, Delegation, Opening, Place};
+use super::monitor::Monitor;
+use super::recruiting::Recruiting;
+use super::session::{End, Side};
+use super::{Outside, gateway};
+use crate::description::{Party, Protocol};
+use crate::failure::{At, Cause, Fault, Run};
+use crate::http::observe::trace;
+use crate::process::{Channel, Line, Outsiders, Process};
+use crate::settings::unguessable;
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+fn distinct(protocol: &Protocol, parties: impl Iterator<Item = Party>) -> Vec<String> {
+    let parties: std::collections::BTreeSet<_> = parties.collect();
+    parties.into_iter().map(|party| protocol.parties[party].to_owned()).collect()
+}
+
+impl Outside {
+    async fn request_lines(
+        self: &Arc<Self>,
+        process: &Process,
+        channel: &Channel,
+        protocol: &'static Protocol,
+        pairs: &[(Party, Party)],
+        at: At,
+    ) -> Run<Vec<Line>> {
+        let mut servers = self.directory.servers(channel).map_err(|reason| Fault::new(at, reason))?;
+        let turn = self.directory.listing(channel.as_str()).map(|listing| &listing.turn);
+        let first = turn.map_or(0, |turn| turn.load(Relaxed)) % servers.len();
+        servers.rotate_left(first);
+        let opening = Opening {
+            fingerprint: Some(protocol.fingerprint.to_owned()),
+            requesters: distinct(protocol, pairs.iter().map(|pair| pair.0)),
+            wanted: distinct(protocol, pairs.iter().map(|pair| pair.1)),
+            ..Opening::default()
+        };
+        let mut recruiting = Recruiting::new(self, opening, trace::header(process));
+        recruiting.run(servers).await.map_err(|shortfall| Fault::because(shortfall.cause, at, shortfall.reasons))?;
+        if let Some(turn) = turn.filter(|_| recruiting.joined == 1) {
+            turn.fetch_add(1, Relaxed);
+        }
+        let mut ends = Vec::new();
+        for &(own, other) in pairs {
+            let (ours, theirs) = (protocol.parties[own], protocol.parties[other]);
+            let side = match recruiting.opening.lines.get(theirs).and_then(|urls| urls.get(ours)) {
+                Some(url) => Side::Calling(url.clone().into()),
+                None if Monitor::new(protocol, &[(own, other)]).finished() => Side::Unused,
+                None => {
+                    return Err(Fault::because(
+                        Cause::Lost,
+                        at,
+                        format!("the outsider that plays {theirs} gave no URL for {ours}"),
+                    ));
+                }
+            };
+            ends.push(End { own, other, side });
+        }
+        recruiting.withdrawal.cancel();
+        Ok(gateway::open(self, process, protocol, ends, at)?.1)
+    }
+}
+
+impl Outsiders for Outside {
+    fn request<'a>(
+        self: Arc<Self>,
+        process: &'a Process,
+        channel: &'a Channel,
+        protocol: &'static Protocol,
+        pairs: &'a [(Party, Party)],
+        at: At,
+    ) -> BoxFuture<'a, Run<Vec<Line>>> {
+        Box::pin(async move { self.request_lines(process, channel, protocol, pairs, at).await })
+    }
+
+    fn expose(
+        self: Arc<Self>,
+        process: &Process,
+        protocol: &'static Protocol,
+        party: Party,
+        others: &[Party],
+        at: At,
+    ) -> Run<(Vec<Line>, Bytes)> {
+        let ends = others.iter().map(|&own| End { own, other: party, side: Side::Served(unguessable()) });
+        let (session, lines) = gateway::open(&self, process, protocol, ends.collect(), at)?;
+        let place =
+            |(line, key): (usize, _)| (protocol.parties[others[line]].to_owned(), Place::Fresh(gateway::url(&self.url, key)));
+        let parties = gateway::keys(&session).map(place).collect();
+        Ok((lines, forms::text(&Delegation { fingerprint: Some(protocol.fingerprint.to_owned()), parties })))
+    }
+
+    fn enter(
+        self: Arc<Self>,
+        process: &Process,
+        protocol: &'static Protocol,
+        party: Party,
+        others: &[Party],
+        delegation: &[u8],
+        at: At,
+    ) -> Run<Vec<Line>> {
+        let addresses = self.directory.delegation(protocol, party, delegation);
+        let mut addresses =
+            addresses.map_err(|problem| Fault::new(at, format!("cannot take the delegation: {}", problem.detail)))?;
+        let end = |&other: &Party| End { own: party, other, side: addresses[other].take().map_or(Side::Unused, Side::Calling) };
+        Ok(gateway::open(&self, process, protocol, others.iter().map(end).collect(), at)?.1)
+    }
+}
