@@ -6,11 +6,12 @@ use quote::quote;
 
 use super::names::{Case, Namespace};
 use super::print::{hexadecimal, number};
+use super::uses::{self, Reference};
 use super::{Shared, shape};
 use crate::manifest::{Limit, Location};
 use crate::model::protocol::{Payload, State};
 use crate::model::{Body, ChannelId, InputId, MemberKind, Program, ProtocolId, RoleId, StatementKind, Type};
-use crate::projection::endpoint::{Accept, Action, Projection};
+use crate::projection::endpoint::{Accept, Projection};
 
 /// The names by which a role's code refers to the description.
 pub struct Statics {
@@ -75,10 +76,9 @@ pub fn items(shared: &Shared) -> Vec<TokenStream> {
     items.extend(projection.accepts.iter().enumerate().map(|(at, served)| accept(shared, at, served)));
     let mut spoken: IndexSet<ProtocolId> =
         projection.accepts.iter().map(|accept| program.channels[accept.channel].protocol).collect();
-    spoken.extend(projection.routines.iter().flat_map(|routine| &routine.nodes).filter_map(|node| match node.action {
-        Action::Request { protocol, .. } | Action::Expose { protocol, .. } | Action::Enter { protocol, .. } => Some(protocol),
-        _ => None,
-    }));
+    let references =
+        projection.routines.iter().flat_map(|routine| &routine.nodes).filter_map(|node| uses::reference(&node.action));
+    spoken.extend(references.filter_map(|named| if let Reference::Protocol(id) = named { Some(id) } else { None }));
     let mut done = 0;
     while let Some(&id) = spoken.get_index(done) {
         items.push(protocol(shared, id, &mut spoken));

@@ -8,9 +8,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use indexmap::IndexSet;
 
+use super::calls::Callable;
 use super::description::Statics;
 use super::outline::{Outline, Outliner};
-use super::plan::Callable;
 use super::shape;
 use crate::model::{Program, RoleId};
 use crate::projection::endpoint::{Action, Node, Projection, RoutineId, RoutineKind};

@@ -6,7 +6,7 @@ use quote::quote;
 use super::names::{Case, Namespace};
 use super::print::{self, Mentions, doc};
 use super::types::rename;
-use super::{Shared, description, lints};
+use super::{Shared, description};
 use crate::model::{Body, Program, TypeId};
 
 const DESCRIPTION: [&str; 13] = [
@@ -59,8 +59,10 @@ pub fn files(shared: &Shared) -> Vec<(&'static str, String)> {
         #serde
     };
     let definitions = (0..program.types.len()).map(|at| types.definition(TypeId(at)));
-    let library =
-        print::file("The types that the roles share.", [lints::for_types(), modules, imports].into_iter().chain(definitions));
+    let library = print::file(
+        "The types that the roles share.",
+        [print::crate_attributes(), modules, imports].into_iter().chain(definitions),
+    );
     vec![("lib.rs", library), ("arguments.rs", arguments), ("description.rs", description)]
 }
 

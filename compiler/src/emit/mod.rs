@@ -1,5 +1,6 @@
 //! The Rust generator: from projected routines to the sources of `generated/`. It rejects nothing.
 
+mod calls;
 mod code;
 mod description;
 #[doc(hidden)]
@@ -7,14 +8,13 @@ pub mod fingerprint;
 mod flow;
 mod functions;
 mod library;
-mod lints;
 pub mod names;
 mod openapi;
 mod outline;
-mod plan;
 mod print;
 mod role;
 pub(crate) mod shape;
+mod tables;
 mod tidy;
 mod types;
 mod uses;
@@ -43,9 +43,10 @@ struct Shared<'a> {
     manifest: &'a Manifest,
     names: &'a names::Names,
     types: types::Types<'a>,
-    plan: plan::Plan,
+    calls: calls::CallGraph,
     wire: wire::Wire<'a>,
     statics: description::Statics,
+    arms: tables::ArmNames<'a>,
 }
 
 /// The sources of the crate of types, and of each built role's library.
@@ -54,8 +55,9 @@ pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manif
     // A fingerprint must not depend on where routines are cut.
     let (wire, statics) = (wire::Wire::new(program, projection), description::Statics::new(program, projection));
     let Split { projection, origins } = &split(program, projection);
-    let (types, plan) = (types::Types::new(program, names), plan::Plan::new(program, projection));
-    let shared = Shared { program, projection, origins, sources, manifest, names, types, plan, wire, statics };
+    let (types, calls) = (types::Types::new(program, names), calls::CallGraph::new(program, projection));
+    let arms = tables::ArmNames::new(program, projection);
+    let shared = Shared { program, projection, origins, sources, manifest, names, types, calls, wire, statics, arms };
     let roles =
         shared.statics.built.iter().map(|&role| (format!("roles/{}", names.role(role).folder), role::files(&shared, role)));
     let crates = [("types".to_string(), library::files(&shared))].into_iter().chain(roles);
@@ -68,5 +70,5 @@ pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manif
 /// The runtime's Cargo features that the generated code needs.
 pub fn runtime_features(program: &Program, projection: &Projection) -> Vec<&'static str> {
     let boxes = types::Types::new(program, &names::Names::new(program, "")).any_boxed();
-    if boxes || plan::Plan::new(program, projection).recurses_plainly() { vec!["recursion"] } else { vec![] }
+    if boxes || calls::CallGraph::new(program, projection).recurses_plainly() { vec!["recursion"] } else { vec![] }
 }

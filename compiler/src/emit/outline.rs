@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use indexmap::IndexSet;
 
-use super::plan::Callable;
+use super::calls::Callable;
 use super::shape;
 use crate::model::protocol::Party;
 use crate::model::{
@@ -71,7 +71,7 @@ impl<'a> Outliner<'a> {
             Callable::Const(id) => form!("const", self.expr(&self.program.consts[id].value)),
             Callable::Function(id) => self.function(&self.program.functions[id]),
             Callable::Routine(id) => self.routine(&self.projection.routines[id]),
-            Callable::Undo(..) => unreachable!("a compensation is outlined with its routine"),
+            Callable::Undo(id, node) => self.action(&self.projection.routines[id].nodes[node].action),
         };
         Outline { hash: stable_hash(&text), others: self.others.drain(..).collect() }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use proc_macro2::{Span, TokenStream, TokenTree};
+use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
 
 use super::tidy::tidy;
@@ -26,6 +26,16 @@ pub fn file(summary: &str, parts: impl IntoIterator<Item = TokenStream>) -> Stri
         }
     }
     text
+}
+
+/// A program's own names, comments and logic can raise lints, and its long chains of types or calls need a higher limit in rustc.
+pub fn crate_attributes() -> TokenStream {
+    quote! {
+        #![recursion_limit = "8192"]
+        #![allow(unused, nonstandard_style, clippy::all, rustdoc::all)]
+        #![allow(irrefutable_let_patterns, unused_comparisons, while_true)]
+        #![allow(confusable_idents, mixed_script_confusables, uncommon_codepoints)]
+    }
 }
 
 fn parse(part: &TokenStream) -> syn::File {
@@ -88,6 +98,26 @@ pub fn number(number: usize) -> TokenStream {
 
 pub fn hexadecimal(number: u64) -> TokenStream {
     syn::LitInt::new(&format!("{number:#018x}"), Span::call_site()).into_token_stream()
+}
+
+/// Each `name` of a `module::name` in the code.
+pub fn members<'a>(code: impl IntoIterator<Item = &'a TokenStream>, module: &str) -> HashSet<Ident> {
+    let (mut found, mut waiting) = (HashSet::new(), code.into_iter().cloned().collect::<Vec<_>>());
+    while let Some(stream) = waiting.pop() {
+        let tokens: Vec<TokenTree> = stream.into_iter().collect();
+        for at in 0..tokens.len() {
+            match &tokens[at..] {
+                [TokenTree::Group(group), ..] => waiting.push(group.stream()),
+                [TokenTree::Ident(first), TokenTree::Punct(one), TokenTree::Punct(two), TokenTree::Ident(name), ..]
+                    if first == module && [one.as_char(), two.as_char()] == [':'; 2] =>
+                {
+                    found.insert(name.clone());
+                }
+                _ => {}
+            }
+        }
+    }
+    found
 }
 
 /// The names that some code takes from its scope.

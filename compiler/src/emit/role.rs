@@ -1,15 +1,16 @@
 //! One role's library: its trait, the function that makes its service, and the modules with its code.
 
 use proc_macro2::{Ident, TokenStream};
-use quote::quote;
+use quote::{format_ident, quote};
 
+use super::calls::Callable;
 use super::code::Signatures;
-use super::functions::{Functions, functions};
+use super::functions::{Functions, Item, functions};
 use super::names::{Case, Names, Namespace};
-use super::plan::Callable;
-use super::print::{self, Mentions, doc, hexadecimal, number};
+use super::print::{self, Mentions, doc, number};
+use super::tables::{Id, Positions};
 use super::types::{Types, packet};
-use super::{Shared, lints, openapi};
+use super::{Shared, openapi};
 use crate::model::{Function, FunctionId, InputId, Program, RoleId, VarId};
 use crate::projection::endpoint::{RoutineId, RoutineKind};
 
@@ -60,7 +61,11 @@ pub fn methods(program: &Program, names: &Names, role: RoleId) -> Vec<Method> {
 /// Each file's name and text.
 pub(super) fn files(shared: &Shared, role: RoleId) -> Vec<(&'static str, String)> {
     let Functions { signatures, items } = functions(shared, role);
-    let (local, routines): (Vec<_>, Vec<_>) = items.into_iter().partition(|(callable, _)| callable.is_local());
+    let (service, service_positions) = service(shared, role, &signatures, &items);
+    let ids = signatures.ids.finish(items.iter().map(|item| &item.code).chain([&service]));
+    let positions = items.iter().map(|item| item.positions.clone()).chain([service_positions]);
+    let positions: Vec<_> = positions.filter(|module| !module.is_empty()).collect();
+    let (local, routines): (Vec<_>, Vec<_>) = items.into_iter().partition(|item| item.callable.is_local());
     let name = &shared.program.roles[role].name;
     let mut files = vec![("openapi.json", openapi::document(shared, role))];
     let mut modules = TokenStream::new();
@@ -69,20 +74,34 @@ pub(super) fn files(shared: &Shared, role: RoleId) -> Vec<(&'static str, String)
         ("routines.rs", quote!(routines), format!("What the processes of `{name}` do."), routines),
     ] {
         if !items.is_empty() {
-            let items: Vec<_> = items.into_iter().map(|(_, item)| item).collect();
+            let items: Vec<_> = items.into_iter().map(|item| item.code).collect();
             let mentions = Mentions::of(&items.iter().map(print::tidied).collect::<Vec<_>>());
             let (shared_imports, own) =
-                (imports(&mentions), mentions.import(quote!(crate), &["local", &shared.names.role(role).trait_name]));
+                (imports(&mentions), mentions.import(quote!(crate), &["ids", "local", &shared.names.role(role).trait_name]));
             files.push((file, print::file(&summary, [shared_imports, own].into_iter().chain(items))));
             modules.extend(quote!(mod #module;));
         }
     }
-    let items = [role_trait(shared, role), service(shared, role, &signatures)];
+    for (file, module, summary, rows) in [
+        ("ids.rs", quote!(ids), format!("The fingerprints, ids and inferred labels that `{name}` uses."), vec![ids]),
+        (
+            "positions.rs",
+            quote!(positions),
+            format!("Where the code of `{name}` stands in the source, for each function."),
+            positions,
+        ),
+    ] {
+        if rows.iter().any(|row| !row.is_empty()) {
+            files.push((file, print::file(&summary, rows)));
+            modules.extend(quote!(mod #module;));
+        }
+    }
+    let items = [role_trait(shared, role), service];
     let exports = quote! {
         pub use chorgen_runtime::{self as runtime, Context, Result};
         pub use types;
     };
-    let parts = [lints::for_code(), modules, imports(&Mentions::of(&items)), exports].into_iter().chain(items);
+    let parts = [print::crate_attributes(), modules, imports(&Mentions::of(&items)), exports].into_iter().chain(items);
     files.push((
         "lib.rs",
         print::file(&format!("The role `{name}`: the trait to implement, and the service that runs it."), parts),
@@ -103,7 +122,7 @@ fn role_trait(shared: &Shared, role: RoleId) -> TokenStream {
     let Shared { program, names, types, sources, .. } = shared;
     let methods = declared(program, role).map(|(id, function)| {
         let (name, result, (variables, spelled)) = (names.method(id), types.rust(&function.result), parameters(program, types, function));
-        let text = doc(&format!("{}\n\nDeclared at {}.", function.doc, sources.position(function.span)));
+        let text = doc(&format!("{}\n\nDeclared in {}.", function.doc, sources.file(function.span.file).name));
         quote!(#text fn #name(&self, context: &Context, #(#variables: #spelled),*) -> impl Future<Output = Result<#result>> + Send;)
     });
     let (name, declaration) = (names.role_trait(role), &program.roles[role]);
@@ -112,44 +131,53 @@ fn role_trait(shared: &Shared, role: RoleId) -> TokenStream {
     quote!(#text pub trait #name: Send + Sync + 'static { #(#methods)* })
 }
 
-/// The closure that runs a routine as a new process. `pattern` makes its second parameter from the routine's names and types.
+/// The closure that runs a routine for the runtime. `pattern` makes its second parameter from the routine's names and types.
 fn starter(
     shared: &Shared,
     signatures: &Signatures,
-    id: RoutineId,
+    positions: &mut Positions,
+    callable: Callable,
     pattern: impl FnOnce(&[TokenStream], &[TokenStream]) -> TokenStream,
 ) -> TokenStream {
-    let (routine, callable) = (&shared.projection.routines[id], Callable::Routine(id));
-    let names: Vec<_> = variable_names(shared.program, &routine.parameters).iter().map(|name| quote!(#name)).collect();
-    let types: Vec<_> =
-        routine.parameters.iter().map(|&variable| shared.types.rust(&shared.program.variables[variable].ty)).collect();
+    let (Callable::Routine(id) | Callable::Undo(id, _)) = callable else { unreachable!("the runtime starts no local code") };
+    let variables: Vec<_> = signatures.parameters[&callable].iter().map(|parameter| parameter.variable).collect();
+    let names: Vec<_> = variable_names(shared.program, &variables).iter().map(|name| quote!(#name)).collect();
+    let types: Vec<_> = variables.iter().map(|&variable| shared.types.rust(&shared.program.variables[variable].ty)).collect();
     let passed = names.iter().zip(&signatures.parameters[&callable]);
     let passed: Vec<_> = passed.map(|(name, parameter)| if parameter.lent { quote!(&#name) } else { name.clone() }).collect();
-    let (form, name, pattern) = (shared.plan.form(callable), &signatures.names[&callable], pattern(&names, &types));
-    let task = form.task(&quote!(routines::#name), &passed, &shared.sources.position(routine.span), quote!(&logic));
+    let (form, name, pattern) = (shared.calls.form(callable), &signatures.names[&callable], pattern(&names, &types));
+    let at = positions.at(shared.projection.routines[id].span, &name.to_string());
+    let task = form.task(&quote!(routines::#name), &passed, &at, quote!(&logic));
     let closure = quote!(move |process: Process, #pattern| #task);
     if form.logic { quote!({ let logic = Arc::clone(&logic); #closure }) } else { closure }
 }
 
-fn service(shared: &Shared, role: RoleId, signatures: &Signatures) -> TokenStream {
-    let Shared { program, projection, statics, wire, plan, .. } = shared;
+/// The function, and its positions.
+fn service(shared: &Shared, role: RoleId, signatures: &Signatures, items: &[Item]) -> (TokenStream, TokenStream) {
+    let Shared { program, projection, statics, wire, calls, .. } = shared;
     let here = |id: RoutineId| projection.routines[id].role == role;
-    let launched = (0..projection.routines.len()).map(RoutineId);
-    let launched =
-        launched.filter(|&id| here(id) && projection.routines[id].kind == RoutineKind::Launched && !plan.beside.contains(&id));
-    let routines = launched.map(|id| {
-        let closure = starter(shared, signatures, id, |names, types| {
+    let mut positions = Positions::default();
+    let routines = items.iter().filter_map(|&Item { callable, .. }| {
+        let (id, launchers) = match callable {
+            Callable::Routine(id) if projection.routines[id].kind == RoutineKind::Launched && !calls.beside.contains(&id) => {
+                (id, wire.launchers.get(&wire.id(id)))
+            }
+            Callable::Undo(id, _) if calls.recorded.contains(&callable) => (id, None),
+            _ => return None,
+        };
+        let closure = starter(shared, signatures, &mut positions, callable, |names, types| {
             let (names, types) = (packet(names), packet(types));
             quote!(#names: #types)
         });
-        let launchers = wire.launchers.get(&wire.id(id)).into_iter().flatten().map(|role| &statics.roles[role.0]);
-        let (number, name) = (hexadecimal(wire.id(id)), &projection.routines[id].process);
-        quote!(let role = role.routine(#number, #name, &[#(#launchers),*], #closure);)
+        let launchers = launchers.into_iter().flatten().map(|role| &statics.roles[role.0]);
+        let (number, name) = (signatures.ids.path(Id::Routine(callable)), &projection.routines[id].process);
+        Some(quote!(let role = role.routine(#number, #name, &[#(#launchers),*], #closure);))
     });
+    let routines: TokenStream = routines.collect();
     let entries = projection.entries.iter().enumerate().filter(|(_, entry)| here(entry.1)).map(|(at, &(body, id))| {
         let (position, arguments) = (number(at), &statics.arguments[at]);
         let fields = super::library::argument_names(program, &program.bodies[body]);
-        let closure = starter(shared, signatures, id, |names, _| {
+        let closure = starter(shared, signatures, &mut positions, Callable::Routine(id), |names, _| {
             let fields = fields
                 .iter()
                 .zip(names)
@@ -158,30 +186,40 @@ fn service(shared: &Shared, role: RoleId, signatures: &Signatures) -> TokenStrea
         });
         quote!(entry(#position, #closure))
     });
+    let mut routes: Vec<_> = entries.collect();
     let accepts = projection.accepts.iter().enumerate().filter(|(_, accept)| here(accept.routine)).map(|(at, accept)| {
         let (description, count) = (statics.accept(at), number(accept.lines.len()));
-        let closure = starter(shared, signatures, accept.routine, |names, _| quote!([#(#names),*]: [internal::Line; #count]));
+        let closure = starter(
+            shared,
+            signatures,
+            &mut positions,
+            Callable::Routine(accept.routine),
+            |names, _| quote!([#(#names),*]: [internal::Line; #count]),
+        );
         quote!(accept(#description, #closure))
     });
     let inputs = (0..program.inputs.len()).map(InputId).filter(|&id| program.inputs[id].role == role).map(|id| statics.input(id));
     let bare = declared(program, role).next().is_none().then(|| quote!(without_methods()));
 
     // One statement each: rustc would recurse along a chain of thousands of calls.
-    let mut routes: Vec<_> = entries.chain(accepts).chain(inputs.map(|input| quote!(input(#input)))).chain(bare).collect();
+    routes.extend(accepts.chain(inputs.map(|input| quote!(input(#input)))).chain(bare));
     let (position, name, project) = (statics.role(role), &statics.roles[role.0], &shared.manifest.project.name);
     let new = quote!(Service::new(&types::description::PROJECT, #position, include_str!("openapi.json"), role));
     let rest = match routes.pop() {
         Some(last) => quote!(let service = #new; #(let service = service.#routes;)* service.#last),
         None => new,
     };
-    let fingerprints = wire.roots.iter().filter(|root| root.roles.contains(&role)).map(|root| hexadecimal(root.fingerprint));
-    let body = quote!(let role = internal::Role::new(#project, #name, &[#(#fingerprints),*]); #(#routines)* #rest);
+    let roots = (0..wire.roots.len()).filter(|&at| wire.roots[at].roles.contains(&role));
+    let fingerprints = roots.map(|at| signatures.ids.path(Id::Fingerprint(at)));
+    let body = quote!(let role = internal::Role::new(#project, #name, &[#(#fingerprints),*]); #routines #rest);
     let uses_logic = Mentions::of([&body]).others.contains("logic");
     let (logic, share) =
         if uses_logic { (quote!(logic), quote!(let logic = Arc::new(logic);)) } else { (quote!(_logic), quote!()) };
     let role_trait = shared.names.role_trait(role);
-    quote! {
+    let (import, positions) = positions.finish(&format_ident!("service"), &body, shared.sources);
+    let function = quote! {
         /// The role's service, with these methods. `run` on it listens and serves.
-        pub fn service(#logic: impl #role_trait) -> Service { #share #body }
-    }
+        pub fn service(#logic: impl #role_trait) -> Service { #import #share #body }
+    };
+    (function, positions)
 }

@@ -6,6 +6,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::fingerprint::{Fingerprints, Root};
+use super::uses::{NetworkUse, Reference, network_use, reference};
 use crate::model::{ExprKind, Program, RoleId, VarId};
 use crate::projection::endpoint::{Action, Projection, RoutineId};
 
@@ -19,20 +20,19 @@ pub struct Wire<'a> {
     launched: HashMap<(RoutineId, VarId), Vec<RoutineId>>,
     uses_frames: Vec<bool>,
     sends_reliably: Vec<bool>,
-    /// Others wait for such a process without a message to it, so its loss must fail them.
     is_awaited: Vec<bool>,
 }
 
 /// For each routine, whether it or one that it calls has an action that `counts`.
-fn reaches(projection: &Projection, counts: impl Fn(&Action) -> bool) -> Vec<bool> {
+fn reaches(projection: &Projection, counts: impl Fn(NetworkUse) -> bool) -> Vec<bool> {
     let mut callers = vec![vec![]; projection.routines.len()];
     let mut waiting = vec![];
     for (at, routine) in projection.routines.iter().enumerate() {
         for node in &routine.nodes {
-            match node.action {
-                Action::Call { routine, .. } | Action::TailCall { routine, .. } => callers[routine.0].push(at),
-                ref action => waiting.extend(counts(action).then_some(at)),
+            if let Some(Reference::Call(callee)) = reference(&node.action) {
+                callers[callee.0].push(at);
             }
+            waiting.extend(counts(network_use(&node.action)).then_some(at));
         }
     }
     let mut found = vec![false; callers.len()];
@@ -46,32 +46,19 @@ fn reaches(projection: &Projection, counts: impl Fn(&Action) -> bool) -> Vec<boo
 
 impl<'a> Wire<'a> {
     pub fn new(program: &'a Program, projection: &'a Projection) -> Wire<'a> {
-        use Action::{Adopt, Delegate, Expose, Frame, Launch, Meet, Select, SelectWith, Send, Serve};
         let Fingerprints { roots, ids } = Fingerprints::new(program, projection);
         let mut wire = Wire {
             roots,
             ids,
             launchers: HashMap::new(),
             launched: HashMap::new(),
-            uses_frames: reaches(projection, |action| matches!(action, Frame { .. })),
-            is_awaited: reaches(projection, |action| matches!(action, Meet { .. } | Adopt { .. })),
-            sends_reliably: reaches(projection, |action| {
-                matches!(
-                    action,
-                    Send { .. }
-                        | Select { .. }
-                        | SelectWith { .. }
-                        | Delegate { .. }
-                        | Expose { .. }
-                        | Launch { .. }
-                        | Meet { .. }
-                        | Serve { .. }
-                )
-            }),
+            uses_frames: reaches(projection, |action| action.frames),
+            is_awaited: reaches(projection, |action| action.is_awaited),
+            sends_reliably: reaches(projection, |action| action.sends_reliably),
         };
         for (at, routine) in projection.routines.iter().enumerate() {
             for node in &routine.nodes {
-                if let Launch { peer, routine: child, .. } = &node.action {
+                if let Action::Launch { peer, routine: child, .. } = &node.action {
                     wire.launchers.entry(wire.ids[child]).or_default().insert(routine.role);
                     if let ExprKind::Variable(peer) = peer.kind {
                         wire.launched.entry((RoutineId(at), peer)).or_default().push(*child);

@@ -5,14 +5,16 @@ use quote::quote;
 
 use super::Writer;
 use super::operand::Pass::{Lend, Own, Typed, View};
+use super::step::Origin;
+use crate::emit::calls::Callable;
 use crate::emit::flow::Place;
-use crate::emit::plan::Callable;
-use crate::emit::print::{hexadecimal, number};
+use crate::emit::print::number;
+use crate::emit::tables::Id;
 use crate::emit::types::{bundle, packet};
 use crate::model::protocol::Party;
-use crate::model::{Expr, ExprKind, Handle, Type, VarId};
+use crate::model::{Expr, ExprKind, Handle, Operation, ProtocolId, Shape, Type, VarId};
 use crate::projection::endpoint::{Action, NodeId, Placement, Port, RoutineId};
-use crate::source::{Span, stable_hash};
+use crate::source::Span;
 
 fn is_list(via: &Expr) -> bool {
     via.ty == Type::Handle(Handle::Peers)
@@ -23,26 +25,32 @@ fn parties(pairs: &[(Party, VarId)]) -> TokenStream {
     quote!([#(#parties),*])
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
     pub(super) fn action(&mut self, id: NodeId) -> TokenStream {
         let Callable::Routine(own) = self.own else { unreachable!("only routines have actions") };
         let node = self.node(id);
-        let at = self.at(node.span);
+        let span = node.span;
         match &node.action {
             Action::Assign { variable, value } => self.set(*variable, value),
-            Action::Send { value, to } => self.send(value, None, to, &at),
-            Action::SelectWith { to, label, value } => self.send(value, Some(label), to, &at),
+            Action::Send { value, to } => self.send(value, None, to, span),
+            Action::SelectWith { to, label, value } => self.send(value, Some(label), to, span),
             Action::Carried { ty, variable } => {
-                let ty = self.rust(ty);
+                let (ty, at) = (self.rust(ty), self.at(span, &format!("receive_{}", self.source_name(*variable))));
                 self.assign(*variable, None, quote!(process.carried::<#ty>(#at)?))
             }
-            Action::Receive { variable, .. } | Action::Input { variable, .. } => {
-                let value = self.attempt(node);
+            Action::Receive { from, ty, variable, within } => {
+                let value = self.attempt(node, Origin::Port(from, ty, *variable), within.as_ref());
+                self.assign(*variable, None, value)
+            }
+            Action::Input { input, variable, within } => {
+                let value = self.attempt(node, Origin::Input(*input), within.as_ref());
                 self.assign(*variable, None, value)
             }
             Action::Select { to, label } => {
                 let (port, method) =
                     (self.single(&to.via, Lend), if is_list(&to.via) { quote!(select_all) } else { quote!(select) });
+                let (name, label) = self.label(span, label);
+                let at = self.at(span, &format!("select_{name}"));
                 quote!(process.#method(#port, #label, #at).await?;)
             }
             Action::Iterate { iterator, over } => {
@@ -57,16 +65,24 @@ impl Writer<'_> {
                     _ => self.destructure(results.iter().copied(), bundle, value),
                 }
             }
-            Action::Idle | Action::TailCall { .. } | Action::Return(_) => {
-                let code = self.end(&node.action, node.span);
-                self.flow.leave();
-                code
+            Action::Idle => {
+                let at = self.at(span, "idle");
+                self.leave(quote!(return process.idle(#at).await;))
+            }
+            Action::TailCall { routine, arguments } => {
+                let code = self.tail_call(Callable::Routine(*routine), arguments, span);
+                self.leave(code)
+            }
+            Action::Return(values) => {
+                let value = if let [only] = &values[..] { self.evaluate(only) } else { bundle(&self.pass_all(values, Own)) };
+                self.leave(self.finish(value))
             }
             Action::Place { peer, at: placement } => {
+                let at = self.at(span, &format!("place_{}", self.source_name(Some(*peer))));
                 let value = self.place(placement, self.shared.wire.placed(self.shared.origins[own.0], *peer), &at);
                 self.assign(Some(*peer), None, value)
             }
-            Action::Launch { peer, routine, arguments } => self.launch(peer, *routine, arguments, &at),
+            Action::Launch { peer, routine, arguments } => self.launch(peer, *routine, arguments, span),
             Action::Frame { end, with } => {
                 let (Type::Handle(Handle::Frame(frame)) | Type::Handle(Handle::Frames(frame))) = self.type_of(*end) else {
                     unreachable!("a frame's end has a frame's type")
@@ -82,11 +98,12 @@ impl Writer<'_> {
                 }
                 let literal = matches!(value.kind, ExprKind::Literal(_));
                 let operands = self.operands(&[(frame, Lend), (value, if literal { Own } else { View })]);
+                let at = self.at(span, &format!("try_send_{}", self.subject(value)));
                 let (frame, value) = (&operands[0], &operands[1]);
                 quote!(process.try_send(#frame, &#value, #at).await?;)
             }
             Action::TrySelect { frame, label } => {
-                let frame = self.single(frame, Lend);
+                let (frame, at) = (self.single(frame, Lend), self.at(span, &format!("try_select_{label}")));
                 quote!(process.try_select(#frame, #label, #at).await?;)
             }
             Action::TryReceive { frame, variable, within } => {
@@ -94,11 +111,12 @@ impl Writer<'_> {
                 let operands = self.operands(&operands);
                 let (frame, within) =
                     (&operands[0], operands.get(1).map_or(quote!(None), |within| quote!(Some(#within.to_std()))));
+                let at = self.at(span, &format!("try_receive_{}", self.source_name(*variable)));
                 let attempt = quote!(process.try_receive(#frame, #within, #at).await?);
                 if variable.is_none() { quote!(let _ = #attempt;) } else { self.optional(attempt, *variable, &[vec![], vec![]]) }
             }
             Action::Serve { values } => {
-                let values = packet(&self.pass_all(values, Lend));
+                let (values, at) = (packet(&self.pass_all(values, Lend)), self.at(span, "serve"));
                 quote!(process.serve(&#values, #at)?;)
             }
             Action::Hold { server, peer } => {
@@ -107,23 +125,69 @@ impl Writer<'_> {
             }
             Action::Inherit { variables } => {
                 let ty = packet(&variables.iter().map(|&variable| self.rust(self.type_of(variable))).collect::<Vec<_>>());
+                let at = self.at(span, "inherit");
                 self.destructure(variables.iter().copied().map(Some), packet, quote!(process.inherit::<#ty>(#at).await?))
             }
             Action::Correlate { field, value } => {
-                let value = self.typed(value);
+                let (value, at) = (self.typed(value), self.at(span, &format!("correlate_{field}")));
                 let goes_on = self.shared.projection.routines[own].correlates_after(node);
                 let method = if goes_on { quote!(correlate_with_next) } else { quote!(correlate) };
                 quote!(process.#method(#field, #value, #at).await?;)
             }
-            Action::Undo { .. } => {
-                let callee = Callable::Undo(own, id);
-                let values: Vec<_> =
-                    self.signatures.parameters[&callee].iter().map(|kept| self.variable(kept.variable, node.span)).collect();
-                let arguments = self.arguments(callee, &values);
-                let call = self.shared.plan.form(callee).start(&self.path_to(callee), &arguments);
-                quote!(#call;)
+            Action::Undo { .. } => self.undo(Callable::Undo(own, id), span),
+            Action::NewSession { session } => self.assign(Some(*session), None, quote!(process.new_session())),
+            Action::OpenLine { line, session, own, other, peer } => {
+                let (session, own, other, peer) = (self.owned(session), number(*own), number(*other), self.single(peer, Lend));
+                self.assign(Some(*line), None, quote!(process.open_line(#session, #own, #other, #peer)))
             }
-            other => self.session(other, &at),
+            Action::Delegate { lines, to } => self.delegate(lines, to, span),
+            Action::Meet { channel, own, others } => {
+                let (channel, at) = (self.signatures.ids.path(Id::Channel(*channel)), self.at(span, "meet"));
+                let (own, parties) = (number(*own), parties(others));
+                self.take_all(others.iter().map(|pair| pair.1), quote!(meet(#channel, #own, #parties, #at)))
+            }
+            Action::Adopt { lines, from } => {
+                let (port, at) = (self.single(&from.via, Lend), self.at(span, "adopt"));
+                self.take_all(lines.iter().copied(), quote!(adopt(#port, #at)))
+            }
+            Action::Request { channel, protocol, lines } => {
+                let (channel, protocol) = (self.single(channel, Lend), self.shared.statics.protocol(*protocol));
+                let (pairs, at) =
+                    (lines.iter().map(|&(own, other, _)| bundle(&[number(own), number(other)])), self.at(span, "request"));
+                self.take_all(lines.iter().map(|line| line.2), quote!(request(#channel, #protocol, [#(#pairs),*], #at)))
+            }
+            Action::Expose { protocol, party, lines, to } => {
+                let (invitation, at) = (self.invitation(*protocol, *party, lines, to), self.at(span, "expose"));
+                let operation = to.operation.as_deref().unwrap_or("invitation");
+                self.take_all(lines.iter().map(|pair| pair.1), quote!(expose(#invitation, #operation, #at)))
+            }
+            Action::Enter { protocol, party, lines, from } => {
+                let (invitation, at) = (self.invitation(*protocol, *party, lines, from), self.at(span, "enter"));
+                self.take_all(lines.iter().map(|pair| pair.1), quote!(enter(#invitation, #at)))
+            }
+            Action::Offer { .. } | Action::If { .. } | Action::Match { .. } | Action::Either | Action::Next { .. } => {
+                unreachable!("an action that chooses is a branch")
+            }
+        }
+    }
+
+    /// A word for a value, taken from its own code.
+    fn subject(&self, value: &Expr) -> &'a str {
+        let program = self.shared.program;
+        match (&value.kind, &value.ty) {
+            (ExprKind::Variable(variable), _) => self.source_name(Some(*variable)),
+            (ExprKind::Const(id), _) => &program.consts[*id].name,
+            (ExprKind::Apply(Operation::Function(id), _), _) => &program.functions[*id].name,
+            (ExprKind::Apply(Operation::Member(position), operands), _) => match &operands[0].ty {
+                Type::Named(id) => match &program.types[*id].shape {
+                    Shape::Struct(fields) => &fields[*position].name,
+                    Shape::Enum(_) => unreachable!("only a struct has fields"),
+                },
+                _ => self.subject(&operands[0]),
+            },
+            (_, Type::Named(id)) => &program.types[*id].name,
+            (_, Type::Handle(_)) => "address",
+            _ => "value",
         }
     }
 
@@ -131,7 +195,8 @@ impl Writer<'_> {
         Expr { span, ty: self.type_of(variable).clone(), kind: ExprKind::Variable(variable) }
     }
 
-    fn send(&mut self, value: &Expr, label: Option<&str>, to: &[Port], at: &str) -> TokenStream {
+    fn send(&mut self, value: &Expr, label: Option<&str>, to: &[Port], span: Span) -> TokenStream {
+        let subject = self.subject(value);
         let several = to.len() > 1 && !matches!(value.kind, ExprKind::Variable(_) | ExprKind::Literal(_));
         let message = self.single(value, Lend);
         let (message, first) = match several.then(|| self.temporary("message")) {
@@ -139,7 +204,8 @@ impl Writer<'_> {
             None => (message, None),
         };
         let sends = to.iter().map(|Port { via, operation }| {
-            let (port, operation) = (self.single(via, Lend), operation.as_deref().unwrap_or_default());
+            let (port, operation) = (self.single(via, Lend), operation.as_deref().unwrap_or(subject));
+            let at = self.at(span, &format!("send_{}", label.unwrap_or(operation)));
             match label {
                 Some(label) => quote!(process.select_with(#port, #label, #message, #at).await?;),
                 None if is_list(via) => quote!(process.send_all(#port, #message, #at).await?;),
@@ -150,27 +216,24 @@ impl Writer<'_> {
         if first.is_some() { quote!({ #first #sends }) } else { sends }
     }
 
-    fn end(&mut self, action: &Action, span: Span) -> TokenStream {
-        let is_stacked = |callable| self.shared.plan.form(callable).is_stacked();
-        let value = match action {
-            Action::Return(values) if values.len() == 1 => self.evaluate(&values[0]),
-            Action::Return(values) => bundle(&self.pass_all(values, Own)),
-            Action::TailCall { routine, arguments } if is_stacked(self.own) && is_stacked(Callable::Routine(*routine)) => {
-                let callee = Callable::Routine(*routine);
-                let arguments = self.arguments(callee, arguments);
-                let call = self.shared.plan.form(callee).start(&self.path_to(callee), &arguments);
-                return quote!(return Ok(Step::Tail(#call)););
-            }
-            Action::TailCall { routine, arguments } => self.call(Callable::Routine(*routine), arguments, span),
-            _ => {
-                let at = self.at(span);
-                return quote!(return process.idle(#at).await;);
-            }
-        };
+    /// Notes that control does not go on after `code`.
+    fn leave(&mut self, code: TokenStream) -> TokenStream {
+        self.flow.leave();
+        code
+    }
+
+    fn tail_call(&mut self, callee: Callable, arguments: &[Expr], span: Span) -> TokenStream {
+        let form = self.shared.calls.form(callee);
+        if form.is_stacked() && self.shared.calls.form(self.own).is_stacked() {
+            let arguments = self.arguments(callee, arguments);
+            let call = form.start(&self.path_to(callee), &arguments);
+            return quote!(return Ok(Step::Tail(#call)););
+        }
+        let value = self.call(callee, arguments, span);
         self.finish(value)
     }
 
-    fn place(&mut self, placement: &Placement, traffic: TokenStream, at: &str) -> TokenStream {
+    fn place(&mut self, placement: &Placement, traffic: TokenStream, at: &TokenStream) -> TokenStream {
         let roles = &self.shared.statics.roles;
         match placement {
             Placement::Role(role) => {
@@ -189,71 +252,61 @@ impl Writer<'_> {
         }
     }
 
-    fn launch(&mut self, peer: &Expr, routine: RoutineId, arguments: &[Expr], at: &str) -> TokenStream {
-        let (wire, callee) = (&self.shared.wire, Callable::Routine(routine));
-        if !self.shared.plan.beside.contains(&routine) {
-            let (id, traffic, values) =
-                (hexadecimal(wire.id(routine)), wire.traffic(&[routine]), packet(&self.pass_all(arguments, Lend)));
-            let (method, peer) = (if is_list(peer) { quote!(launch_all) } else { quote!(launch) }, self.single(peer, Lend));
-            return quote!(process.#method(#peer, #id, #traffic, &#values, #at).await?;);
+    fn launch(&mut self, peer: &Expr, routine: RoutineId, arguments: &[Expr], span: Span) -> TokenStream {
+        let (name, callee) = (&self.shared.projection.routines[routine].process, Callable::Routine(routine));
+        let at = self.at(span, &format!("launch_{name}"));
+        if self.shared.calls.beside.contains(&routine) {
+            let ((given, task), peer) = (self.task(callee, arguments, &at), self.single(peer, Lend));
+            return quote!(#given process.launch_here(#peer, #name, move |process| #task, #at)?;);
         }
+        let (id, traffic) = (self.signatures.ids.path(Id::Routine(callee)), self.shared.wire.traffic(&[routine]));
+        let values = packet(&self.pass_all(arguments, Lend));
+        let (method, peer) = (if is_list(peer) { quote!(launch_all) } else { quote!(launch) }, self.single(peer, Lend));
+        quote!(process.#method(#peer, #id, #traffic, &#values, #at).await?;)
+    }
+
+    fn undo(&mut self, callee: Callable, span: Span) -> TokenStream {
+        let captured: Vec<_> =
+            self.signatures.parameters[&callee].iter().map(|kept| self.variable(kept.variable, span)).collect();
+        let at = self.at(span, "undo");
+        if self.shared.calls.recorded.contains(&callee) {
+            let (id, values) = (self.signatures.ids.path(Id::Routine(callee)), packet(&self.pass_all(&captured, Lend)));
+            return quote!(process.undo_with(#id, &#values, #at)?;);
+        }
+        let (given, task) = self.task(callee, &captured, &at);
+        quote!(#given process.undo({ let process = process.clone(); #task });)
+    }
+
+    /// The statements that give the arguments to a future, and that future, which calls `callee`.
+    fn task(&mut self, callee: Callable, arguments: &[Expr], at: &TokenStream) -> (TokenStream, TokenStream) {
         let values = self.pass_all(arguments, Typed);
         let names: Vec<_> = values.iter().map(|_| self.temporary("given")).collect();
         let passed = names.iter().zip(&self.signatures.parameters[&callee]);
         let passed: Vec<_> =
             passed.map(|(name, parameter)| if parameter.lent { quote!(&#name) } else { quote!(#name) }).collect();
-        let (form, peer) = (self.shared.plan.form(callee), self.single(peer, Lend));
-        let (task, name) =
-            (form.task(&self.path_to(callee), &passed, at, quote!(logic)), &self.shared.projection.routines[routine].process);
-        quote! {
-            #(let #names = #values;)*
-            process.launch_here(#peer, #name, move |process| #task, #at)?;
-        }
+        let task = self.shared.calls.form(callee).task(&self.path_to(callee), &passed, at, quote!(logic));
+        (quote!(#(let #names = #values;)*), task)
     }
 
-    /// The actions that make, find and move a session's lines.
-    fn session(&mut self, action: &Action, at: &str) -> TokenStream {
-        let statics = &self.shared.statics;
-        let taken = |pairs: &[(Party, VarId)]| pairs.iter().map(|&(_, variable)| variable).collect::<Vec<_>>();
-        let (variables, value) = match action {
-            Action::NewSession { session } => return self.assign(Some(*session), None, quote!(process.new_session())),
-            Action::OpenLine { line, session, own, other, peer } => {
-                let (session, own, other, peer) = (self.owned(session), number(*own), number(*other), self.single(peer, Lend));
-                return self.assign(Some(*line), None, quote!(process.open_line(#session, #own, #other, #peer)));
-            }
-            Action::Delegate { lines, to } => {
-                let lines = lines.iter().map(|&line| {
-                    self.flow.read(Place::whole(line));
-                    let name = self.name(line);
-                    if self.lent.contains(&line) { quote!(#name) } else { quote!(&#name) }
-                });
-                let (lines, port) = (lines.collect::<Vec<_>>(), self.single(&to.via, Lend));
-                return quote!(process.delegate(&[#(#lines),*], #port, #at).await?;);
-            }
-            Action::Meet { channel, own, others } => {
-                let channel = hexadecimal(stable_hash(&self.shared.program.channels[*channel].name));
-                let (own, parties) = (number(*own), parties(others));
-                (taken(others), quote!(meet(#channel, #own, #parties, #at)))
-            }
-            Action::Adopt { lines, from } => {
-                let port = self.single(&from.via, Lend);
-                (lines.clone(), quote!(adopt(#port, #at)))
-            }
-            Action::Request { channel, protocol, lines } => {
-                let (channel, protocol) = (self.single(channel, Lend), statics.protocol(*protocol));
-                let pairs = lines.iter().map(|&(own, other, _)| bundle(&[number(own), number(other)]));
-                (lines.iter().map(|&(.., line)| line).collect(), quote!(request(#channel, #protocol, [#(#pairs),*], #at)))
-            }
-            Action::Expose { protocol, party, lines, to: port } | Action::Enter { protocol, party, lines, from: port } => {
-                let (protocol, party, others) = (statics.protocol(*protocol), number(*party), parties(lines));
-                let (line, operation) = (self.single(&port.via, Lend), port.operation.as_deref().unwrap_or_default());
-                match action {
-                    Action::Expose { .. } => (taken(lines), quote!(expose(#protocol, #party, #others, #line, #operation, #at))),
-                    _ => (taken(lines), quote!(enter(#protocol, #party, #others, #line, #at))),
-                }
-            }
-            _ => unreachable!("an action that chooses is a branch"),
-        };
-        self.destructure(variables.into_iter().map(Some), |parts| quote!([#(#parts),*]), quote!(process.#value.await?))
+    fn delegate(&mut self, lines: &[VarId], to: &Port, span: Span) -> TokenStream {
+        let lines = lines.iter().map(|&line| {
+            self.flow.read(Place::whole(line));
+            let name = self.name(line);
+            if self.lent.contains(&line) { quote!(#name) } else { quote!(&#name) }
+        });
+        let (lines, port, at) = (lines.collect::<Vec<_>>(), self.single(&to.via, Lend), self.at(span, "delegate"));
+        quote!(process.delegate(&[#(#lines),*], #port, #at).await?;)
+    }
+
+    /// The arguments that `expose` and `enter` begin with.
+    fn invitation(&mut self, protocol: ProtocolId, party: Party, lines: &[(Party, VarId)], port: &Port) -> TokenStream {
+        let (protocol, party, others) = (self.shared.statics.protocol(protocol), number(party), parties(lines));
+        let line = self.single(&port.via, Lend);
+        quote!(#protocol, #party, #others, #line)
+    }
+
+    /// Makes a `call` of the process that gives an array, with a value for each variable.
+    fn take_all(&mut self, variables: impl Iterator<Item = VarId>, call: TokenStream) -> TokenStream {
+        self.destructure(variables.map(Some), |parts| quote!([#(#parts),*]), quote!(process.#call.await?))
     }
 }

@@ -55,7 +55,7 @@ impl Writer<'_> {
             }
             None if builtin == Builtin::Str => self.text_of(&operands[0], span),
             None if builtin == Builtin::Print => {
-                let (text, at) = (self.text_of(&operands[0], span), self.at(span));
+                let (text, at) = (self.text_of(&operands[0], span), self.at(span, "print"));
                 quote!(value::print(process, #text, #at))
             }
             None => self.method(builtin, first, operands, span),
@@ -69,7 +69,7 @@ impl Writer<'_> {
             Builtin::Random => [Own; 2],
             _ => [Typed; 2],
         };
-        let ([one, other], at) = (self.pass(operands, passes), self.at(span));
+        let ([one, other], at) = (self.pass(operands, passes), self.at(span, &format!("{builtin:?}")));
         match (builtin, first) {
             (Builtin::Int, Type::Bool) => quote!(i64::from(#one)),
             (Builtin::Int, Type::Duration) => quote!(#one.millis()),

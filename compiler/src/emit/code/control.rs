@@ -136,7 +136,7 @@ impl Writer<'_> {
         head.into_iter().for_each(|head| self.flow.jump_back(head));
         self.flow.join(exits);
         let name = lifetime(self.targets.len(), head.is_some());
-        let pause = (head.is_some() && self.shared.plan.form(self.own).waits).then(|| quote!(process.pause().await;));
+        let pause = (head.is_some() && self.shared.calls.form(self.own).waits).then(|| quote!(process.pause().await;));
         (named.then(|| quote!(#name:)), quote!({ #pause #body }))
     }
 

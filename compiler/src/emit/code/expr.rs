@@ -2,10 +2,11 @@
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
+use syn::ext::IdentExt;
 
 use super::Writer;
 use super::operand::Pass::{self, Lend, Own, Typed, View};
-use crate::emit::plan::Callable;
+use crate::emit::calls::Callable;
 use crate::emit::print::literal;
 use crate::emit::types::tuple;
 use crate::model::{BinaryOp, Builtin, Constructor, Expr, ExprKind, HandleOperation, Literal, Operation, Type, TypeId, UnaryOp};
@@ -86,7 +87,7 @@ impl Writer<'_> {
 
     /// Calls a function of the runtime that can fail.
     pub(super) fn checked(&mut self, function: TokenStream, operands: &[(&Expr, Pass)], span: Span) -> TokenStream {
-        let (operands, at) = (self.operands(operands), self.at(span));
+        let (operands, at) = (self.operands(operands), self.at(span, &function.to_string()));
         quote!(value::#function(#(#operands,)* #at)?)
     }
 
@@ -238,11 +239,12 @@ impl Writer<'_> {
 
     /// Calls `callee`, and gives its result.
     pub(super) fn call(&mut self, callee: Callable, arguments: &[Expr], span: Span) -> TokenStream {
-        let (mut arguments, at) = (self.arguments(callee, arguments), self.at(span));
+        let purpose = self.signatures.names[&callee].unraw().to_string();
+        let (mut arguments, at) = (self.arguments(callee, arguments), self.at(span, &purpose));
         if matches!(callee, Callable::Function(id) if self.shared.program.functions[id].body.is_none()) {
-            arguments.push(quote!(#at));
+            arguments.push(at.clone());
         }
-        let outcome = self.shared.plan.form(callee).run(&self.path_to(callee), &arguments, &at);
+        let outcome = self.shared.calls.form(callee).run(&self.path_to(callee), &arguments, &at);
         quote!(#outcome?)
     }
 }

@@ -18,9 +18,10 @@ use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
 use super::Shared;
+use super::calls::Callable;
 use super::flow::{Facts, Flow, Site};
 use super::names::{Case, Namespace};
-use super::plan::Callable;
+use super::tables::{Ids, Positions};
 use crate::model::{Expr, Type, VarId};
 use crate::projection::structure::Step;
 use crate::source::Span;
@@ -32,6 +33,7 @@ pub use expr::scalar;
 pub struct Signatures {
     pub names: HashMap<Callable, Ident>,
     pub parameters: HashMap<Callable, Vec<Parameter>>,
+    pub ids: Ids,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -53,6 +55,7 @@ pub struct Written {
     /// As in a signature, with their types.
     pub parameters: Vec<TokenStream>,
     pub body: TokenStream,
+    pub positions: Positions,
 }
 
 /// What the first writing found.
@@ -85,6 +88,7 @@ struct Writer<'a> {
     before: TokenStream,
     /// The loops and blocks around this place.
     targets: Vec<control::Target>,
+    positions: Positions,
 }
 
 pub fn survey(shared: &Shared, signatures: &Signatures, own: Callable, source: &Source) -> Survey {
@@ -121,6 +125,7 @@ impl<'a> Writer<'a> {
             kept: HashSet::new(),
             before: TokenStream::new(),
             targets: vec![],
+            positions: Positions::default(),
         }
     }
 
@@ -140,12 +145,12 @@ impl<'a> Writer<'a> {
             }
             Source::Steps(steps) => self.steps(steps),
         };
-        Written { parameters, body }
+        Written { parameters, body, positions: std::mem::take(&mut self.positions) }
     }
 
     /// Returns `value` from this function.
     fn finish(&self, value: TokenStream) -> TokenStream {
-        if self.shared.plan.form(self.own).is_stacked() {
+        if self.shared.calls.form(self.own).is_stacked() {
             quote!(return Ok(Step::Return(#value));)
         } else {
             quote!(return Ok(#value);)
@@ -182,7 +187,7 @@ impl<'a> Writer<'a> {
         self.shared.types.is_copy(ty)
     }
 
-    fn at(&self, span: Span) -> String {
-        self.shared.sources.position(span)
+    fn at(&mut self, span: Span, purpose: &str) -> TokenStream {
+        self.positions.at(span, purpose)
     }
 }

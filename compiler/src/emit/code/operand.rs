@@ -5,8 +5,8 @@ use quote::{ToTokens, quote};
 
 use super::expr::{has_evident_type, scalar};
 use super::{Take, Writer};
+use crate::emit::calls::Callable;
 use crate::emit::flow::{Place, Site};
-use crate::emit::plan::Callable;
 use crate::model::{Builtin, Expr, ExprKind, Literal, Operation, Type, VarId};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -189,7 +189,7 @@ impl Writer<'_> {
             ExprKind::Apply(Operation::Index, operands) if is_view(expr) => {
                 let (code, more) = self.in_order(&[(&operands[0], Pass::Lend), (&operands[1], Pass::Own)], vec![]);
                 held.extend(more);
-                let at = self.at(expr.span);
+                let at = self.at(expr.span, "index");
                 quote!((*value::index(#(#code,)* #at)?))
             }
             _ => self.typed(expr),

@@ -6,11 +6,21 @@ use quote::quote;
 use super::Writer;
 use super::control::conditional;
 use super::operand::Pass::{Lend, Typed, View};
-use crate::emit::plan::Callable;
+use crate::emit::calls::Callable;
 use crate::emit::print::{comment, number};
-use crate::model::{Expr, ExprKind, VarId};
-use crate::projection::endpoint::{Action, Node, NodeId, Routine};
+use crate::emit::tables::Id;
+use crate::model::{Expr, ExprKind, InputId, Type, VarId};
+use crate::projection::endpoint::{Action, Node, NodeId, Port, Routine};
 use crate::projection::structure::Step;
+use crate::source::Span;
+
+/// Where a value that is waited for comes from.
+#[derive(Clone, Copy)]
+pub enum Origin<'a> {
+    /// With its type, and the variable that takes it.
+    Port(&'a Port, &'a Type, Option<VarId>),
+    Input(InputId),
+}
 
 /// Whether control never runs off the end of these steps, as their last one shows.
 fn ends_in_a_jump(steps: &[Step], routine: &Routine) -> bool {
@@ -82,7 +92,6 @@ impl<'a> Writer<'a> {
     }
 
     fn branch(&mut self, node: &Node, arms: &[Vec<Step>]) -> TokenStream {
-        let at = self.at(node.span);
         match &node.action {
             Action::If { condition } => {
                 let condition = self.evaluate(condition);
@@ -92,8 +101,9 @@ impl<'a> Writer<'a> {
                 self.matching(value, &patterns.iter().collect::<Vec<_>>(), |writer, arm| writer.steps(&arms[arm]))
             }
             Action::Offer { from, labels } => {
-                let port = self.single(&from.via, Lend);
-                self.numbered(quote!(process.offer(#port, &[#(#labels),*], #at).await?), labels, arms)
+                let (port, at) = (self.single(&from.via, Lend), self.at(node.span, "offer"));
+                let (names, labels): (Vec<_>, Vec<_>) = labels.iter().map(|label| self.label(node.span, label)).unzip();
+                self.numbered(quote!(process.offer(#port, &[#(#labels),*], #at).await?), &names, arms)
             }
             Action::Either => {
                 let count = number(arms.len());
@@ -104,30 +114,71 @@ impl<'a> Writer<'a> {
                 self.flow.change(*iterator);
                 self.optional(quote!(#name.next()), *item, arms)
             }
-            Action::Receive { variable, .. } | Action::Input { variable, .. } => {
-                let attempt = self.attempt(node);
+            Action::Receive { from, ty, variable, within } => {
+                let attempt = self.attempt(node, Origin::Port(from, ty, *variable), within.as_ref());
                 self.optional(attempt, *variable, arms)
             }
-            _ => unreachable!("no other action chooses"),
+            Action::Input { input, variable, within } => {
+                let attempt = self.attempt(node, Origin::Input(*input), within.as_ref());
+                self.optional(attempt, *variable, arms)
+            }
+            Action::Assign { .. }
+            | Action::Send { .. }
+            | Action::Select { .. }
+            | Action::SelectWith { .. }
+            | Action::Carried { .. }
+            | Action::Iterate { .. }
+            | Action::Idle
+            | Action::Call { .. }
+            | Action::TailCall { .. }
+            | Action::Return(_)
+            | Action::Place { .. }
+            | Action::Launch { .. }
+            | Action::NewSession { .. }
+            | Action::OpenLine { .. }
+            | Action::Meet { .. }
+            | Action::Delegate { .. }
+            | Action::Adopt { .. }
+            | Action::Request { .. }
+            | Action::Expose { .. }
+            | Action::Enter { .. }
+            | Action::Frame { .. }
+            | Action::TrySend { .. }
+            | Action::TrySelect { .. }
+            | Action::TryReceive { .. }
+            | Action::Serve { .. }
+            | Action::Hold { .. }
+            | Action::Inherit { .. }
+            | Action::Correlate { .. }
+            | Action::Undo { .. } => unreachable!("it has one successor or none"),
+        }
+    }
+
+    /// What a label is called in a comment, and in code.
+    pub(super) fn label(&self, span: Span, label: &str) -> (String, TokenStream) {
+        match self.shared.arms.name(span, label) {
+            Some(arm) => (arm.clone(), self.signatures.ids.path(Id::Label(arm, label.into()))),
+            None => (label.into(), quote!(#label)),
         }
     }
 
     /// Receives a message or a request. If the node has a successor for a late one, the value is an `Option`.
-    pub(super) fn attempt(&mut self, node: &Node) -> TokenStream {
-        let (source, ty, within, plain, timed) = match &node.action {
-            Action::Receive { from, ty, within, .. } => (Some(&from.via), ty, within, quote!(receive), quote!(receive_within)),
-            Action::Input { input, within, .. } => {
-                (None, &self.shared.program.inputs[*input].ty, within, quote!(input), quote!(input_within))
+    pub(super) fn attempt(&mut self, node: &Node, origin: Origin, within: Option<&Expr>) -> TokenStream {
+        let (source, ty, name, plain, timed) = match origin {
+            Origin::Port(from, ty, variable) => {
+                (Some(&from.via), ty, self.source_name(variable), quote!(receive), quote!(receive_within))
             }
-            _ => unreachable!("no other action waits for a value"),
+            Origin::Input(input) => {
+                let input = &self.shared.program.inputs[input];
+                (None, &input.ty, input.name.as_str(), quote!(input), quote!(input_within))
+            }
         };
-        let operands: Vec<_> =
-            source.map(|via| (via, Lend)).into_iter().chain(within.iter().map(|within| (within, View))).collect();
+        let operands: Vec<_> = source.map(|via| (via, Lend)).into_iter().chain(within.map(|within| (within, View))).collect();
         let mut operands = self.operands(&operands);
-        if let Action::Input { input, .. } = node.action {
+        if let Origin::Input(input) = origin {
             operands.insert(0, self.shared.statics.input(input));
         }
-        let (ty, at, source) = (self.rust(ty), self.at(node.span), &operands[0]);
+        let (ty, at, source) = (self.rust(ty), self.at(node.span, &format!("{plain}_{name}")), &operands[0]);
         match operands.get(1) {
             None => quote!(process.#plain::<#ty>(#source, #at).await?),
             Some(within) if node.next.len() > 1 => quote!(process.#timed::<#ty>(#source, #within.to_std(), #at).await?),

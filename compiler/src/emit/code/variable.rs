@@ -21,6 +21,11 @@ impl<'a> Writer<'a> {
         self.variables[&variable].clone()
     }
 
+    /// What the source calls a value that goes to this variable.
+    pub(super) fn source_name(&self, variable: Option<VarId>) -> &'a str {
+        variable.map_or("value", |variable| self.shared.program.variables[variable].name.as_str())
+    }
+
     pub(super) fn type_of(&self, variable: VarId) -> &'a Type {
         &self.shared.program.variables[variable].ty
     }

@@ -2,6 +2,7 @@
 //!
 //! `//= ENTRY INPUT => OUTPUT` states a result. `//x ENTRY INPUT => DETAIL @ CODE` states a failure, and the code at its position.
 
+mod diffs;
 mod text;
 mod workspace;
 

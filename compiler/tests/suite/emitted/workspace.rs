@@ -50,7 +50,8 @@ impl Workspace {
         let projection = compilation.projection.as_ref().unwrap_or_else(|| panic!("{name}:\n{diagnostics}"));
         project.manifest.project.name.clone_from(name);
         for file in emit(program, projection, &project.sources, &project.manifest) {
-            self.write(&format!("{name}/{}", file.path), &file.text);
+            let text = if file.path.ends_with("/lib.rs") { with_strict_lints(&file.text) } else { file.text };
+            self.write(&format!("{name}/{}", file.path), &text);
         }
         let names = Names::new(program, name);
         let types = package(names.types_package(), &format!(", features = {:?}", runtime_features(program, projection)));
@@ -99,6 +100,13 @@ impl Workspace {
         self.cargo(&["build", "--quiet", "--keep-going"]);
         self.cargo(&["run", "--quiet"]).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
+}
+
+/// A generated crate allows whole groups of lints. Here it is held to all that its program cannot raise.
+fn with_strict_lints(library: &str) -> String {
+    let groups = "#![allow(unused, nonstandard_style, clippy::all, rustdoc::all)]\n";
+    assert!(library.contains(groups), "{library}");
+    library.replacen(groups, include_str!("lints.rs.in"), 1)
 }
 
 fn package(name: &str, features: &str) -> String {

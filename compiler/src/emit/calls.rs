@@ -8,9 +8,9 @@ use petgraph::visit::Dfs;
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::uses::expressions;
-use crate::model::{Builtin, ConstId, Expr, ExprKind, FunctionId, Operation, Program, RoleId, VarId};
-use crate::projection::endpoint::{Action, NodeId, Placement, Projection, Routine, RoutineId, RoutineKind};
+use super::uses::{Reference, expressions, reference};
+use crate::model::{Builtin, ConstId, Expr, ExprKind, FunctionId, Handle, Operation, Program, RoleId, Type, VarId};
+use crate::projection::endpoint::{Action, Node, NodeId, Placement, Projection, Routine, RoutineId, RoutineKind};
 
 /// A chain of futures inside futures is cut here, well before rustc's own limit.
 const ASYNC_CHAIN: usize = 16;
@@ -60,7 +60,7 @@ impl Form {
     }
 
     /// The call and the wait for it, as a `Run`.
-    pub fn run(self, function: &TokenStream, arguments: &[TokenStream], at: &str) -> TokenStream {
+    pub fn run(self, function: &TokenStream, arguments: &[TokenStream], at: &TokenStream) -> TokenStream {
         let call = self.start(function, arguments);
         match self.waits {
             true if self.deep => quote!(process.call(#call, #at).await),
@@ -70,7 +70,7 @@ impl Form {
     }
 
     /// A future that owns `process` and the arguments, and makes the call. `logic` refers to the implementation.
-    pub fn task(self, function: &TokenStream, arguments: &[TokenStream], at: &str, logic: TokenStream) -> TokenStream {
+    pub fn task(self, function: &TokenStream, arguments: &[TokenStream], at: &TokenStream, logic: TokenStream) -> TokenStream {
         let logic_lent = self.logic.then(|| quote!(&logic,));
         let call = quote!(#function(#logic_lent &process, #(#arguments),*));
         let call = if self.deep { quote!(process.call(#call, #at)) } else { call };
@@ -82,23 +82,27 @@ impl Form {
     }
 }
 
-pub struct Plan {
+pub struct CallGraph {
     forms: HashMap<Callable, Form>,
     /// For each role, the groups of callables that call each other, callees first.
     pub roles: BTreeMap<RoleId, Vec<Vec<Callable>>>,
     /// The launched routines that take lines, and so start from a closure and never over a link.
     pub beside: BTreeSet<RoutineId>,
+    /// The compensations that are recorded as an id and values. The others hold the end of a frame, and so are closures.
+    pub recorded: BTreeSet<Callable>,
 }
 
 /// What a callable does by itself.
 #[derive(Default)]
-struct Own {
+struct DirectUses {
     calls: Vec<Callable>,
+    /// The compensations that it leaves for the runtime to start.
+    records: Vec<Callable>,
     effect: bool,
     loops: bool,
 }
 
-impl Own {
+impl DirectUses {
     fn scan(&mut self, expr: &Expr) {
         use Builtin::{FreshId, Now, Print, Random, Sleep};
         expr.walk(&mut |expr| match &expr.kind {
@@ -113,64 +117,72 @@ impl Own {
 
 /// The variables that hold a process placed in the launcher's own binary.
 fn placed_here(routine: &Routine) -> BTreeSet<VarId> {
-    let here = routine.nodes.iter().filter_map(|node| match node.action {
-        Action::Place { peer, at: Placement::Here } => Some(peer),
-        _ => None,
-    });
-    here.collect()
+    let here = |node: &Node| if let Action::Place { peer, at: Placement::Here } = node.action { Some(peer) } else { None };
+    routine.nodes.iter().filter_map(here).collect()
 }
 
-impl Plan {
-    pub fn new(program: &Program, projection: &Projection) -> Plan {
-        let mut plan = Plan { forms: HashMap::new(), roles: BTreeMap::new(), beside: BTreeSet::new() };
+/// The end of a frame is no value: it shows what the process has sent or received by the time that it is tested.
+fn tests_a_frame(expr: &Expr) -> bool {
+    let mut found = false;
+    expr.walk(&mut |expr| found |= matches!(expr.ty, Type::Handle(Handle::Frame(_) | Handle::Frames(_))));
+    found
+}
+
+impl CallGraph {
+    pub fn new(program: &Program, projection: &Projection) -> CallGraph {
+        let mut this =
+            CallGraph { forms: HashMap::new(), roles: BTreeMap::new(), beside: BTreeSet::new(), recorded: BTreeSet::new() };
         let starts = projection.routines.iter().enumerate().filter(|(_, routine)| routine.kind != RoutineKind::Called);
         let mut waiting: Vec<Callable> = starts.map(|(at, _)| Callable::Routine(RoutineId(at))).collect();
-        let starts = waiting.clone();
+        let mut starts = waiting.clone();
         let mut graph = DiGraphMap::<Callable, ()>::new();
         let mut own = HashMap::new();
         while let Some(callable) = waiting.pop() {
             own.entry(callable).or_insert_with(|| {
-                let found = plan.scan(callable, program, projection);
+                let found = this.scan(callable, program, projection);
                 graph.add_node(callable);
                 graph.extend(found.calls.iter().map(|&callee| (callable, callee)));
-                waiting.extend(&found.calls);
+                waiting.extend(found.calls.iter().chain(&found.records));
                 found
             });
         }
+        starts.extend(&this.recorded);
         let mut groups = kosaraju_scc(&graph);
+        // A routine must know what its compensations capture, and nothing else calls a routine.
+        groups.sort_by_key(|group| matches!(group[0], Callable::Routine(_)));
         groups.iter_mut().for_each(|group| group.sort_unstable());
         let is_method = |callable| matches!(callable, Callable::Function(id) if program.functions[id].body.is_none());
         for group in &groups {
-            let callees: Vec<Form> = plan.callees(group, &graph).collect();
+            let callees: Vec<Form> = this.callees(group, &graph).collect();
             let logic = group.iter().any(|&member| is_method(member)) || callees.iter().any(|form| form.logic);
             let waits = logic || group.iter().any(|member| own[member].effect) || callees.iter().any(|form| form.waits);
             let recursive = group.len() > 1 || graph.contains_edge(group[0], group[0]);
-            plan.forms.extend(group.iter().map(|&member| (member, Form { logic, waits, recursive, ..Form::default() })));
+            this.forms.extend(group.iter().map(|&member| (member, Form { logic, waits, recursive, ..Form::default() })));
         }
 
         // A loop lets other instances run, unless a constant or a plain recursion calls it: those have no process.
         let plain = |callable: &Callable| {
-            matches!(callable, Callable::Const(_)) || (plan.forms[callable].recursive && !plan.forms[callable].waits)
+            matches!(callable, Callable::Const(_)) || (this.forms[callable].recursive && !this.forms[callable].waits)
         };
         let plain = reach(&graph, graph.nodes().filter(plain));
         for group in &groups {
-            let callees: Vec<Form> = plan.callees(group, &graph).collect();
-            let mut form = plan.forms[&group[0]];
+            let callees: Vec<Form> = this.callees(group, &graph).collect();
+            let mut form = this.forms[&group[0]];
             form.waits |= !plain.contains(&group[0]) && (own[&group[0]].loops || callees.iter().any(|callee| callee.waits));
             let below = callees.iter().filter(|callee| !callee.deep && callee.waits == form.waits);
             form.height = below.map(|callee| callee.height + 1).max().unwrap_or(0);
             form.deep = form.recursive || form.height > if form.waits { ASYNC_CHAIN } else { PLAIN_CHAIN };
-            // A compensation is only registered by its call, so it is part of no chain.
+            // A compensation runs by itself, so it is part of no chain.
             form.deep &= !matches!(group[0], Callable::Undo(..));
-            plan.forms.extend(group.iter().map(|&member| (member, form)));
+            this.forms.extend(group.iter().map(|&member| (member, form)));
         }
 
         for role in (0..program.roles.len()).map(RoleId) {
-            let runs_here = |start: &Callable| matches!(start, Callable::Routine(id) if projection.routines[*id].role == role);
+            let runs_here = |start: &Callable| matches!(start, Callable::Routine(id) | Callable::Undo(id, _) if projection.routines[*id].role == role);
             let needed = reach(&graph, starts.iter().copied().filter(runs_here));
-            plan.roles.insert(role, groups.iter().filter(|group| needed.contains(&group[0])).cloned().collect());
+            this.roles.insert(role, groups.iter().filter(|group| needed.contains(&group[0])).cloned().collect());
         }
-        plan
+        this
     }
 
     pub fn form(&self, callable: Callable) -> Form {
@@ -187,8 +199,9 @@ impl Plan {
         group.iter().flat_map(|&member| graph.neighbors(member)).filter_map(|callee| self.forms.get(&callee).copied())
     }
 
-    fn scan(&mut self, callable: Callable, program: &Program, projection: &Projection) -> Own {
-        let mut own = Own { effect: matches!(callable, Callable::Routine(_) | Callable::Undo(..)), ..Own::default() };
+    fn scan(&mut self, callable: Callable, program: &Program, projection: &Projection) -> DirectUses {
+        let mut own =
+            DirectUses { effect: matches!(callable, Callable::Routine(_) | Callable::Undo(..)), ..DirectUses::default() };
         match callable {
             Callable::Const(id) => own.scan(&program.consts[id].value),
             Callable::Function(id) => program.functions[id].body.iter().for_each(|body| own.scan(body)),
@@ -198,22 +211,25 @@ impl Plan {
             Callable::Routine(id) => {
                 let here = placed_here(&projection.routines[id]);
                 for (at, node) in projection.routines[id].nodes.iter().enumerate() {
-                    match &node.action {
-                        Action::Undo { .. } => {
-                            own.calls.push(Callable::Undo(id, NodeId(at)));
-                            continue;
+                    if let Action::Undo { value } = &node.action {
+                        let undo = Callable::Undo(id, NodeId(at));
+                        if tests_a_frame(value) {
+                            own.calls.push(undo);
+                        } else {
+                            self.recorded.insert(undo);
+                            own.records.push(undo);
                         }
-                        Action::TailCall { routine, .. } if *routine == id => {}
-                        Action::Call { routine, .. } | Action::TailCall { routine, .. } => {
-                            own.calls.push(Callable::Routine(*routine))
-                        }
-                        Action::Launch { peer: Expr { kind: ExprKind::Variable(peer), .. }, routine, .. }
-                            if here.contains(peer) =>
-                        {
-                            self.beside.insert(*routine);
-                            own.calls.push(Callable::Routine(*routine));
-                        }
-                        _ => {}
+                        continue;
+                    }
+                    let repeats = matches!(node.action, Action::TailCall { routine, .. } if routine == id);
+                    if let Some(Reference::Call(routine)) = reference(&node.action).filter(|_| !repeats) {
+                        own.calls.push(Callable::Routine(routine));
+                    }
+                    if let Action::Launch { peer: Expr { kind: ExprKind::Variable(peer), .. }, routine, .. } = &node.action
+                        && here.contains(peer)
+                    {
+                        self.beside.insert(*routine);
+                        own.calls.push(Callable::Routine(*routine));
                     }
                     expressions(&node.action).into_iter().for_each(|value| own.scan(value));
                 }
