@@ -68,7 +68,8 @@ fn the_code_grows_in_proportion_and_stays_flat() {
         files["roles/p/src/routines.rs"].clone() + &files["roles/q/src/routines.rs"]
     };
     let (small, large) = (routines(100), routines(1000));
-    assert!(large.len() < 11 * small.len(), "{} and {} bytes", small.len(), large.len());
+    let [few, many] = [&small, &large].map(|code| code.split_whitespace().map(str::len).sum::<usize>());
+    assert!(many < 11 * few, "{few} and {many} bytes without spaces");
     assert!(large.lines().all(|line| line.len() - line.trim_start().len() < 130));
 }
 
