@@ -1,7 +1,9 @@
 //! What only generated code calls. It can change with any version of the compiler.
 
-pub use crate::engine::{Counters, Waiting};
 pub use crate::failure::{At, Cause, Failure, Fault, Run};
-pub use crate::host::{Config, LINK_PATH, LINK_PROTOCOL, Node, Observer, Role, Root, Running, Stream, Tls};
+pub use crate::host::{Config, Counters, Node, Observer, Role, Root, Running, Waiting};
+pub use crate::transport::{LINK_PATH, LINK_PROTOCOL, Stream, Tls};
+#[cfg(feature = "simulation")]
+pub use crate::service::simulation;
 pub use crate::process::{Call, Correlation, Ends, Label, Line, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic};
 pub use crate::wire::{Peer, Peers, PeersIter, SessionId, Trace, blob, decode_link};

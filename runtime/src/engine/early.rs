@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use super::State;
+use super::Engine;
 use super::instance::{Life, Slot, Stage};
 use crate::failure::{Cause, Failure};
 use crate::wire::{InstanceId, NodeId, ProcessId, Record};
@@ -45,9 +45,9 @@ impl Early {
     }
 }
 
-impl State {
+impl Engine {
     /// The slot for `bytes` of mail, or `None` if nobody will read it. `sender` is given unless the mail may be lost.
-    /// Call [`State::expire_early`] after using it.
+    /// Call [`Engine::expire_early`] after using it.
     pub(super) fn mailbox(
         &mut self,
         id: InstanceId,
@@ -55,11 +55,11 @@ impl State {
         bytes: usize,
         sender: Option<NodeId>,
     ) -> Option<&mut Slot> {
-        if id.root == self.links.me.id && !self.ledgers.contains_key(&id) {
+        if id.root == self.out.me.id && !self.ledgers.contains_key(&id) {
             return None;
         }
         let instance = self.instances.entry(id).or_insert_with(|| {
-            self.early.strangers.push_back((self.links.now, id));
+            self.early.strangers.push_back((self.now, id));
             Box::default()
         });
         if !matches!(instance.stage, Stage::Awaited | Stage::Running) {
@@ -75,7 +75,8 @@ impl State {
             entry.sender = entry.sender.or(sender);
             self.early.bytes += bytes;
             let stay = if entry.sender.is_some() { self.limits.peer_timeout * 2 } else { self.limits.peer_timeout / 4 };
-            *ticket = (self.links.now + stay, self.links.next_serial());
+            self.serial += 1;
+            *ticket = (self.now + stay, self.serial);
             self.early.entries.insert(*ticket, entry);
         }
         Some(slot)
@@ -83,14 +84,14 @@ impl State {
 
     /// Asks roots about mail that is still unclaimed, since most of that is late.
     pub(super) fn inquire(&mut self) {
-        let (now, timeout) = (self.links.now, self.limits.peer_timeout);
+        let (now, timeout) = (self.now, self.limits.peer_timeout);
         let mut due = Vec::new();
         for (queue, wait) in [(&mut self.early.strangers, timeout / 100), (&mut self.early.asked, timeout / 20)] {
             due.extend(queue.drain(..queue.partition_point(|(since, _)| *since + wait <= now)));
         }
         for (_, instance) in due {
             if self.instances.get(&instance).is_some_and(|instance| instance.stage == Stage::Awaited) {
-                self.links.post_if_linked(instance.root, Record::Inquire { instance });
+                self.out.post_if_watched(instance.root, Record::Inquire { instance });
                 self.early.asked.push_back((now, instance));
             }
         }
@@ -101,7 +102,7 @@ impl State {
         while let Some((&ticket, entry)) = self.early.entries.first_key_value() {
             let full = self.early.bytes > self.limits.early_bytes
                 && (self.early.len() > 1 || entry.bytes > 2 * self.limits.message_bytes);
-            if ticket.0 > self.links.now && !full {
+            if ticket.0 > self.now && !full {
                 return;
             }
             let Entry { instance: id, process, sender, .. } = *entry;
@@ -125,8 +126,8 @@ impl State {
         } else {
             "a message came for a process that did not start in time"
         };
-        let failure = Box::new(Failure::new(Cause::Unavailable, &self.links.me.role, "", detail));
-        let to = if self.links.is_up(instance.root) { instance.root } else { sender };
-        self.links.post_if_linked(to, Record::Failed { instance, failure });
+        let failure = Box::new(Failure::new(Cause::Unavailable, &self.out.me.role, "", detail));
+        let to = if self.is_reachable(instance.root) { instance.root } else { sender };
+        self.out.post_if_watched(to, Record::Failed { instance, failure });
     }
 }

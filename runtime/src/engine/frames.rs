@@ -2,16 +2,14 @@
 
 use std::task::{Poll, Waker};
 
-use foldhash::HashMap;
-
 use super::instance::{Life, running};
-use super::{Links, State};
-use crate::wire::{InstanceId, NodeId, Payload, Peer, ProcessId, Record};
+use super::{Engine, Outbox};
+use crate::wire::{IdMap, InstanceId, NodeId, Payload, Peer, ProcessId, Record};
 
 /// One process's frames, by the process at their other end.
 #[derive(Default)]
 pub(super) struct Frames {
-    pairs: HashMap<ProcessId, Pair>,
+    pairs: IdMap<ProcessId, Pair>,
     /// The weight of attempts on frames that have not been declared here.
     ahead_bytes: usize,
 }
@@ -24,7 +22,7 @@ struct Pair {
     /// How many frames the other process declared in all, once it has ended.
     total: Option<u64>,
     /// Frames that are declared and can still be received, and attempts on those yet to be declared.
-    inbox: HashMap<u64, Inbound>,
+    inbox: IdMap<u64, Inbound>,
 }
 
 #[derive(Default)]
@@ -42,21 +40,21 @@ impl Frames {
         }
     }
 
-    pub fn forget(self, instance: InstanceId, from: ProcessId, links: &mut Links) {
+    pub fn forget(self, instance: InstanceId, from: ProcessId, out: &mut Outbox) {
         for (to, pair) in self.pairs {
             if let (Some(node), None) = (pair.node, pair.total) {
-                links.post_if_linked(node, Record::Forget { instance, from, to, frames: pair.inward + pair.outward });
+                out.post_if_watched(node, Record::Forget { instance, from, to, frames: pair.inward + pair.outward });
             }
         }
     }
 
-    #[cfg(test)]
+    #[cfg(any(test, feature = "simulation"))]
     pub fn len(&self) -> usize {
         self.pairs.values().map(|pair| 1 + pair.inbox.len()).sum()
     }
 }
 
-impl State {
+impl Engine {
     fn frames(&mut self, id: InstanceId, process: ProcessId) -> Option<&mut Frames> {
         let slot = running(&mut self.instances, id)?.slots.get_mut(&process)?;
         (!matches!(slot.life, Life::Ended)).then(|| slot.frames.get_or_insert_default().as_mut())
@@ -76,18 +74,9 @@ impl State {
         number
     }
 
-    /// Whether the attempt left, or `None` if its link is opening.
-    pub fn attempt(&mut self, instance: InstanceId, from: ProcessId, to: &Peer, number: u64, payload: &Payload) -> Option<bool> {
-        if running(&mut self.instances, instance).is_none_or(|instance| instance.is_without(to.node.id)) {
-            return Some(false);
-        }
-        let record = Record::Attempt { instance, from, to: to.process, number, payload: payload.clone() };
-        if to.node.id == self.links.me.id {
-            self.links.post(&to.node, record);
-            return Some(true);
-        }
-        let remote = self.links.remote(&to.node);
-        (remote.link.is_up() || remote.unreachable).then(|| remote.attempt(&record))
+    /// Whether the instance still runs, and has not gone on without `node`.
+    pub fn includes(&mut self, instance: InstanceId, node: NodeId) -> bool {
+        running(&mut self.instances, instance).is_some_and(|instance| !instance.is_without(node))
     }
 
     /// The first attempt to arrive gives the frame its value (rule CDel).
@@ -101,7 +90,8 @@ impl State {
         let pair = frames.pairs.entry(from).or_default();
         if let Some(inbound) = pair.inbox.get_mut(&number) {
             inbound.value.get_or_insert(payload);
-            inbound.reader.take().into_iter().for_each(Waker::wake);
+            let reader = inbound.reader.take();
+            self.out.wake(reader);
         } else if number >= pair.inward && (frames.ahead_bytes <= limit || pair.inbox.is_empty()) {
             frames.ahead_bytes += weight;
             pair.inbox.insert(number, Inbound { value: Some(payload), reader: None });

@@ -5,12 +5,9 @@
 //! this is the vector counter of Mattern's "Algorithms for distributed termination detection".
 
 use std::borrow::Cow;
-use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::oneshot;
-
-use super::{Links, State, Vitals};
+use super::{Action, Engine, Outbox};
 use crate::failure::{Cause, Failure};
 use crate::wire::{Address, Count, InstanceId, Lane, NodeId, Payload, Peer, QueueId, Record};
 
@@ -41,7 +38,6 @@ pub(super) struct Ledger {
     alarm: Option<Duration>,
     /// Set once the root has begun to conclude.
     verdict: Option<Verdict>,
-    caller: oneshot::Sender<Verdict>,
 }
 
 impl Row {
@@ -61,15 +57,15 @@ impl Row {
         }
     }
 
-    /// A replica that is not connected when a peer is lost may be lost too, and the caller has waited long enough.
-    fn conclude(&mut self, instance: InstanceId, verdict: &Verdict, links: &mut Links) {
+    /// A replica that cannot be reached when a peer is lost may be lost too, and the caller has waited long enough.
+    fn conclude(&mut self, instance: InstanceId, verdict: &Verdict, reachable: &[NodeId], out: &mut Outbox) {
         let record = Record::Conclude { instance, failure: verdict.clone().err() };
         if self.gone {
-            links.post_if_linked(self.node.id, record);
+            out.post_if_watched(self.node.id, record);
         } else {
-            links.post(&self.node, record);
+            out.post(&self.node, record);
             let hurried = verdict.as_ref().is_err_and(|failure| failure.cause == Cause::Lost);
-            self.awaited += usize::from(!hurried || links.is_up(self.node.id));
+            self.awaited += usize::from(!hurried || self.node.id == out.me.id || reachable.contains(&self.node.id));
         }
     }
 }
@@ -96,37 +92,31 @@ impl Ledger {
     }
 
     /// A start has reached a replica, or is on its way, so that must hear what the others have.
-    fn bring_up_to_date(&mut self, instance: InstanceId, node: &Address, links: &mut Links) {
+    fn bring_up_to_date(&mut self, instance: InstanceId, node: &Address, reachable: &[NodeId], out: &mut Outbox) {
         if let Some(verdict) = self.verdict.clone() {
-            return self.row(node).conclude(instance, &verdict, links);
+            return self.row(node).conclude(instance, &verdict, reachable, out);
         }
         for row in self.rows.iter().filter(|row| row.gone) {
-            links.post_if_linked(node.id, Record::Gone { instance, node: row.node.id });
+            out.post_if_watched(node.id, Record::Gone { instance, node: row.node.id });
         }
     }
 }
 
-impl State {
+impl Engine {
     /// Enters a new instance and its root process. `deadline` counts from the replica's start.
-    pub fn open(
-        &mut self,
-        id: InstanceId,
-        vitals: Arc<Vitals>,
-        deadline: Option<Duration>,
-        caller: oneshot::Sender<Verdict>,
-    ) -> Result<(), Failure> {
-        let me = &self.links.me;
+    pub fn open(&mut self, id: InstanceId, name: &'static str, deadline: Option<Duration>) -> Result<(), Failure> {
+        let me = &self.out.me;
         if let Some(detail) =
-            self.links.is_draining().then(|| format!("{} is shutting down", me.role)).or_else(|| self.refusal(true))
+            self.is_draining.then(|| format!("{} is shutting down", me.role)).or_else(|| self.refusal(true))
         {
-            self.counters.refused += 1;
+            self.counts.refused += 1;
             return Err(Failure::new(Cause::Unavailable, &me.role, "", detail));
         }
         let rows = vec![Row { live: Count::of(false, 1), ..Row::new(me) }];
-        self.ledgers.insert(id, Ledger { rows, meetings: Vec::new(), alarm: None, verdict: None, caller });
+        self.ledgers.insert(id, Ledger { rows, meetings: Vec::new(), alarm: None, verdict: None });
         self.set_alarm(id, deadline);
-        self.counters.started += 1;
-        self.admit(id, id.root_process(), vitals);
+        self.counts.started += 1;
+        self.admit(id, id.root_process(), name, false);
         Ok(())
     }
 
@@ -173,19 +163,18 @@ impl State {
         if launcher != id.root {
             ledger.find(launcher).into_iter().for_each(|row| row.count_start(node.id, 1));
             if node.id != id.root {
-                // Without a link there would be no silence to notice.
-                self.links.remote(&node);
+                self.out.actions.push(Action::Watch(node.clone()));
             }
         }
-        ledger.bring_up_to_date(id, &node, &mut self.links);
+        ledger.bring_up_to_date(id, &node, &self.reachable, &mut self.out);
         self.review(id);
     }
 
     /// Tells `from` if the instance is over. Had it succeeded, a replica that holds anything would have heard by now.
     pub(super) fn turn_away(&mut self, from: &Address, instance: InstanceId) {
         if !self.ledgers.contains_key(&instance) {
-            let failure = Box::new(Failure::new(Cause::Failed, &self.links.me.role, "", "the instance is over"));
-            self.links.post(from, Record::Conclude { instance, failure: Some(failure) });
+            let failure = Box::new(Failure::new(Cause::Failed, &self.out.me.role, "", "the instance is over"));
+            self.out.post(from, Record::Conclude { instance, failure: Some(failure) });
         }
     }
 
@@ -193,7 +182,7 @@ impl State {
         self.turn_away(from, id);
         let Some(ledger) = self.ledgers.get_mut(&id) else { return };
         ledger.row(from);
-        ledger.bring_up_to_date(id, from, &mut self.links);
+        ledger.bring_up_to_date(id, from, &self.reachable, &mut self.out);
         let row = ledger.row(launcher);
         row.count_start(from.id, -1);
         if row.gone {
@@ -222,20 +211,20 @@ impl State {
         let payload = Payload::encode(&met).unwrap_or_default();
         for (_, peer) in &met {
             let queue = QueueId { instance, process: peer.process, lane: Lane::MEETING };
-            self.links.post(&peer.node, Record::Message { queue, number: None, payload: payload.clone() });
+            self.out.post(&peer.node, Record::Message { queue, number: None, payload: payload.clone() });
         }
     }
 
     pub fn meet(&mut self, instance: InstanceId, channel: u64, party: u32, parties: usize, peer: Peer) {
-        self.links.post_if_linked(instance.root, Record::Meet { instance, channel, party, parties, peer });
+        self.out.post_if_watched(instance.root, Record::Meet { instance, channel, party, parties, peer });
     }
 
     /// A replica that has no link to the root reports through one that has.
     pub(super) fn on_failed(&mut self, instance: InstanceId, failure: Box<Failure>) {
-        if instance.root == self.links.me.id {
+        if instance.root == self.out.me.id {
             self.conclude(instance, Err(failure));
         } else {
-            self.links.post_if_linked(instance.root, Record::Failed { instance, failure });
+            self.out.post_if_watched(instance.root, Record::Failed { instance, failure });
         }
     }
 
@@ -254,7 +243,7 @@ impl State {
             return self.conclude(instance, Err(failure));
         }
         for row in ledger.rows.iter().filter(|row| undecided && !row.gone) {
-            self.links.post_if_linked(row.node.id, Record::Gone { instance, node });
+            self.out.post_if_watched(row.node.id, Record::Gone { instance, node });
         }
         self.review(instance);
     }
@@ -291,7 +280,7 @@ impl State {
         }
         let Some(ledger) = self.ledgers.get_mut(&id).filter(|ledger| ledger.verdict.is_none()) else { return };
         for row in ledger.rows.iter_mut().filter(|row| verdict.is_err() || row.holds || row.gone) {
-            row.conclude(id, &verdict, &mut self.links);
+            row.conclude(id, &verdict, &self.reachable, &mut self.out);
         }
         ledger.verdict = Some(verdict);
         if ledger.rows.iter().all(|row| row.awaited == 0) {
@@ -309,19 +298,19 @@ impl State {
     }
 
     fn answer(&mut self, id: InstanceId) {
-        let Some(Ledger { alarm, verdict: Some(verdict), caller, .. }) = self.ledgers.remove(&id) else { return };
+        let Some(Ledger { alarm, verdict: Some(verdict), .. }) = self.ledgers.remove(&id) else { return };
         if let Some(time) = alarm {
             self.alarms.remove(&(time, id));
         }
         // Mail may have come for processes that had ended.
         self.stop(id, None);
         match &verdict {
-            Ok(()) => self.counters.succeeded += 1,
+            Ok(()) => self.counts.succeeded += 1,
             Err(failure) => {
                 tracing::warn!(instance = %id, "an instance has failed at {failure}");
-                self.counters.failed += 1;
+                self.counts.failed += 1;
             }
         }
-        _ = caller.send(verdict);
+        self.out.actions.push(Action::Answer(id, verdict));
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::instance::running;
 use super::queue::{LEAST_QUEUE_BYTES, Queue};
-use super::{Links, State};
+use super::{Engine, Outbox};
 use crate::wire::{Address, InstanceId, Lane, Payload, Peer, QueueId, Record, mix};
 
 /// All that a line's next holder needs.
@@ -45,18 +45,18 @@ fn holder_queue(home: QueueId, generation: u64, holder: &Peer) -> QueueId {
 }
 
 impl Queue {
-    pub(super) fn note_taken(&mut self, bytes: usize, links: &mut Links) {
+    pub(super) fn note_taken(&mut self, bytes: usize, out: &mut Outbox) {
         if let Some(Relay::From { node, home, taken }) = self.relay.as_deref_mut() {
             *taken += bytes;
             if *taken >= LEAST_QUEUE_BYTES / 2 {
                 *taken = 0;
-                links.post(node, Record::Taken { home: *home, next: self.next, last: false });
+                out.post(node, Record::Taken { home: *home, next: self.next, last: false });
             }
         }
     }
 }
 
-impl State {
+impl Engine {
     fn queue(&mut self, id: QueueId) -> Option<&mut Queue> {
         running(&mut self.instances, id.instance)?.queue(id)
     }
@@ -74,7 +74,7 @@ impl State {
         if let Some(queue) = self.open_line(id).and_then(|()| self.queue(id)) {
             queue.next = line.received;
             queue.relay = Some(Box::new(Relay::From { node: line.home.node.clone(), home, taken: 0 }));
-            self.links.post(&line.home.node, Record::Pull { home, generation: line.generation, next: line.received, holder });
+            self.out.post(&line.home.node, Record::Pull { home, generation: line.generation, next: line.received, holder });
             self.note_adoption(instance);
         }
         id
@@ -85,10 +85,10 @@ impl State {
         let Some(instance) = running(&mut self.instances, id.instance) else { return 0 };
         let Some(queue) = instance.queue(id) else { return 0 };
         let next = queue.next;
-        queue.wake();
+        self.out.wake(queue.reader.take());
         if let Some(Relay::From { node, home, .. }) = queue.relay.as_deref() {
             if finished {
-                self.links.post_if_linked(node.id, Record::Taken { home: *home, next, last: true });
+                self.out.post_if_watched(node.id, Record::Taken { home: *home, next, last: true });
             }
             *queue = Queue::default();
         } else if finished {
@@ -120,15 +120,14 @@ impl State {
             if number != passed {
                 break;
             }
-            self.links.post(node, Record::Forward { queue: *to, number: *number, payload: payload.clone() });
+            self.out.post(node, Record::Forward { queue: *to, number: *number, payload: payload.clone() });
             *passed += 1;
         }
     }
 
     pub(super) fn on_forward(&mut self, id: QueueId, number: u64, payload: Payload) {
-        if let Some(queue) = self.queue(id) {
-            queue.push(Some(number), payload);
-        }
+        let reader = self.queue(id).and_then(|queue| queue.push(Some(number), payload));
+        self.out.wake(reader);
     }
 
     pub(super) fn on_taken(&mut self, home: QueueId, next: u64, last: bool) {

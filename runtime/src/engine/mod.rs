@@ -1,50 +1,45 @@
-//! All that one replica knows: its links, its instances' processes and queues, and the ledgers of those it is the root of.
+//! One partition's instances as a state machine: their processes, queues, timers, compensations and verdicts.
 //!
-//! Nothing here does I/O, reads a clock or runs a user's code. It is changed under one lock, and what must happen
-//! outside the lock is left in `effects`. A record for this replica takes the same path as one from a link.
+//! Events and the calls of processes go in, and [`Action`]s come out. Nothing here does I/O, reads a clock, takes a lock or runs
+//! a user's code. A record for this replica takes the same path as one from another.
 
 mod early;
 mod frames;
 mod instance;
+mod launch;
 mod ledger;
 mod lines;
-mod links;
+mod outbox;
 mod queue;
-mod replicas;
-mod vitals;
+#[cfg(test)]
+mod tests;
+mod timers;
+mod waits;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use foldhash::HashMap;
-
 use crate::failure::{Cause, Failure};
 use crate::settings::Limits;
-use crate::transport::link::Health;
-use crate::wire::{Address, InstanceId, NodeId, Record, Start};
+use crate::wire::{Address, IdMap, InstanceId, NodeId, Record};
 use early::Early;
 pub(crate) use instance::Compensation;
 use instance::{Instance, Stage};
 use ledger::Ledger;
 pub(crate) use ledger::Verdict;
 pub(crate) use lines::Handover;
-pub(crate) use links::{Links, Outlet, Remote};
+pub(crate) use outbox::Action;
+use outbox::Outbox;
 pub(crate) use queue::Route;
-pub(crate) use replicas::{Choice, Target};
-pub(crate) use vitals::Vitals;
-pub use vitals::Waiting;
-
-/// How often to call [`State::tick`].
-pub(crate) fn tick_period(peer_timeout: Duration) -> Duration {
-    (peer_timeout / 100).clamp(Duration::from_millis(2), Duration::from_millis(50))
-}
+pub(crate) use timers::TimerId;
+use timers::Timers;
+pub(crate) use waits::Wait;
 
 /// What a role can be asked to do.
 pub(crate) struct Catalog {
-    pub project: &'static str,
     pub entries: &'static [u64],
-    pub routines: HashMap<u64, Listing>,
+    pub routines: IdMap<u64, Listing>,
 }
 
 pub(crate) struct Listing {
@@ -53,31 +48,27 @@ pub(crate) struct Listing {
     pub launchers: &'static [&'static str],
 }
 
-/// Work for after the lock is released.
-pub(crate) enum Effect {
-    Run {
-        start: Start,
-        root: Address,
-        vitals: Arc<Vitals>,
-    },
-    /// Run them from last to first, then call [`State::compensated`].
-    Compensate(InstanceId, Vec<Compensation>),
-    /// They can hold handles whose drop takes the lock.
-    Discard(Vec<Compensation>),
-    /// Keep a connection to this replica for as long as the link of this epoch lasts.
-    Reach(Address, u64),
-    /// Keep connections to all of this role's replicas.
-    Discover(String),
-    LinksChanged,
+pub(crate) enum Event<'a> {
+    Record(&'a Address, Record),
+    /// These replicas can be reached at once, and others perhaps later.
+    Reachable(Vec<NodeId>),
+    /// The replica is given up. The `needy` instances had sent it something that may not have arrived.
+    Lost { replica: &'a Address, needy: Vec<InstanceId> },
+    /// `now` is the time for which the replica has listened to its peers. It is only as fine as these events.
+    Tick { now: Duration, uptime: Duration },
+    /// Start no more instances.
+    Drain,
+    /// Fail every instance, with this detail.
+    FailAll(&'a str),
+    /// End everything at once, with no word to anyone and no compensation.
+    Halt,
 }
 
-/// The first four are gauges, and the others only grow.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counters {
+/// The first three are gauges, and the others only grow.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Counts {
     pub instances: u64,
     pub processes: u64,
-    pub links: u64,
-    /// Processes that have mail here and have not started.
     pub early_messages: u64,
     pub started: u64,
     pub succeeded: u64,
@@ -85,71 +76,97 @@ pub struct Counters {
     pub refused: u64,
     pub messages_sent: u64,
     pub messages_received: u64,
-    pub bytes_sent: u64,
-    pub bytes_received: u64,
-    pub reconnections: u64,
-    pub peers_lost: u64,
     pub compensations: u64,
     pub compensations_failed: u64,
 }
 
-pub(crate) struct State {
+pub(crate) struct Engine {
     limits: Limits,
-    catalog: Catalog,
-    pub links: Links,
-    instances: HashMap<InstanceId, Box<Instance>>,
+    catalog: Arc<Catalog>,
+    out: Outbox,
+    reachable: Vec<NodeId>,
+    is_draining: bool,
+    instances: IdMap<InstanceId, Box<Instance>>,
     /// The instances in which this replica takes part and is not the root.
     guests: usize,
-    ledgers: HashMap<InstanceId, Ledger>,
+    ledgers: IdMap<InstanceId, Ledger>,
     /// When a ledger's deadline passes, or its wait for other replicas to conclude.
     alarms: BTreeSet<(Duration, InstanceId)>,
+    timers: Timers,
+    now: Duration,
     uptime: Duration,
+    serial: u64,
     early: Early,
-    pub counters: Counters,
+    counts: Counts,
 }
 
-impl State {
-    pub fn new(me: Address, catalog: Catalog, limits: Limits) -> Self {
-        State {
-            links: Links::new(me, limits.peer_timeout),
+impl Engine {
+    pub fn new(me: Address, catalog: Arc<Catalog>, limits: Limits) -> Self {
+        Engine {
             limits,
             catalog,
-            instances: HashMap::default(),
+            out: Outbox { me, local: VecDeque::new(), actions: Vec::new() },
+            reachable: Vec::new(),
+            is_draining: false,
+            instances: IdMap::default(),
             guests: 0,
-            ledgers: HashMap::default(),
+            ledgers: IdMap::default(),
             alarms: BTreeSet::new(),
+            timers: Timers::default(),
+            now: Duration::ZERO,
             uptime: Duration::ZERO,
+            serial: 0,
             early: Early::default(),
-            counters: Counters::default(),
+            counts: Counts::default(),
         }
     }
 
-    pub fn counters(&self) -> Counters {
-        Counters {
-            instances: (self.ledgers.len() + self.guests) as u64,
-            links: self.links.remotes.values().filter(|remote| remote.link.is_up()).count() as u64,
-            early_messages: self.early.len() as u64,
-            ..self.counters
+    pub fn counts(&self) -> Counts {
+        Counts { instances: (self.ledgers.len() + self.guests) as u64, early_messages: self.early.len() as u64, ..self.counts }
+    }
+
+    pub fn handle(&mut self, event: Event<'_>) {
+        match event {
+            Event::Record(from, record) => self.receive(from, record),
+            Event::Reachable(replicas) => self.reachable = replicas,
+            Event::Lost { replica, needy } => self.lose(replica, needy),
+            Event::Tick { now, uptime } => {
+                (self.now, self.uptime) = (now, uptime);
+                self.inquire();
+                self.expire_early();
+                self.ring_alarms();
+            }
+            Event::Drain => self.is_draining = true,
+            Event::FailAll(detail) => self.fail_all(detail),
+            Event::Halt => self.halt(),
+        }
+        self.settle();
+    }
+
+    /// Exchanges the `empty` buffer for what is to be done. Call it after each event and each call.
+    #[inline]
+    pub fn take_actions(&mut self, empty: &mut Vec<Action>) {
+        self.settle();
+        if !self.out.actions.is_empty() {
+            std::mem::swap(&mut self.out.actions, empty);
         }
     }
 
-    /// Handles the records that this replica has sent itself.
-    pub fn settle(&mut self) {
-        if self.links.local.is_empty() {
+    /// Handles the records that this engine has sent itself.
+    #[inline]
+    fn settle(&mut self) {
+        if self.out.local.is_empty() {
             return;
         }
-        let me = self.links.me.clone();
-        while let Some(record) = self.links.local.pop_front() {
-            self.handle(&me, record);
+        let me = self.out.me.clone();
+        while let Some(record) = self.out.local.pop_front() {
+            self.receive(&me, record);
         }
     }
 
-    pub fn handle(&mut self, from: &Address, record: Record) {
+    fn receive(&mut self, from: &Address, record: Record) {
         match record {
-            Record::Hello(_) | Record::Resume(_) => {}
-            Record::Goodbye => self.forget(from.id),
-            Record::Draining => self.links.note_draining(from.id),
-            Record::Drained => self.links.note_drained(from.id),
+            Record::Hello(_) | Record::Resume(_) | Record::Goodbye | Record::Draining | Record::Drained => {}
             Record::Start(start) => self.on_start(from, start),
             Record::Message { queue, number, payload } => self.on_message(from, queue, number, payload),
             Record::Pause(queue) => self.on_pause(from.id, queue),
@@ -176,45 +193,16 @@ impl State {
         }
     }
 
-    /// Advances the clock, which is only as fine as these calls.
-    pub fn tick(&mut self, uptime: Duration) {
-        // A replica that could not run has not listened, so little of that time counts as its peers' silence.
-        self.links.now += uptime.saturating_sub(self.uptime).min(self.limits.peer_timeout / 4);
-        self.uptime = uptime;
-        let now = self.links.now;
-        let mut lost = Vec::new();
-        for (&node, remote) in &mut self.links.remotes {
-            match remote.link.tick(now) {
-                Health::Lost => lost.push(node),
-                Health::Stalled => {
-                    remote.wake();
-                    self.links.effects.push(Effect::LinksChanged);
-                }
-                Health::Fine if remote.link.wants_to_speak() => remote.wake(),
-                Health::Fine => {}
-            }
-        }
-        lost.into_iter().for_each(|node| self.lose(node, "it has been silent or out of reach for too long"));
-        self.confirm_drains();
-        self.inquire();
-        self.expire_early();
-        self.ring_alarms();
+    fn is_reachable(&self, node: NodeId) -> bool {
+        node == self.out.me.id || self.reachable.contains(&node)
     }
 
-    /// Gives a replica up, and with it the instances that need it.
-    pub fn lose(&mut self, node: NodeId, reason: &str) {
-        if let Some(remote) = self.links.remotes.get(&node) {
-            tracing::warn!(peer = %remote.address.role, url = %remote.address.url, "lost a replica: {reason}");
-            self.counters.peers_lost += 1;
-            self.forget(node);
-        }
-    }
-
-    fn forget(&mut self, node: NodeId) {
-        let Some((address, unsent)) = self.links.remove(node) else { return };
-        let needy: BTreeSet<_> = unsent.iter().filter_map(Record::needed_by).collect();
+    /// Gives up the instances that need a lost replica.
+    fn lose(&mut self, address: &Address, needy: Vec<InstanceId>) {
+        let node = address.id;
+        self.reachable.retain(|other| *other != node);
         for instance in needy {
-            self.links.post_if_linked(instance.root, Record::Unreachable { instance, node });
+            self.out.post_if_watched(instance.root, Record::Unreachable { instance, node });
         }
         let rooted_here: Vec<_> = self.ledgers.iter().filter(|(_, ledger)| ledger.involves(node)).map(|(&id, _)| id).collect();
         rooted_here.into_iter().for_each(|instance| self.on_unreachable(instance, node));
@@ -227,19 +215,16 @@ impl State {
     /// Whether a draining replica can exit without harming anyone. An instance outlives its ledger if it is still
     /// compensating when its caller is answered.
     pub fn is_quiet(&self) -> bool {
-        self.ledgers.is_empty()
-            && self.instances.values().all(|instance| instance.stage == Stage::Awaited)
-            && self.links.are_quiet()
+        self.ledgers.is_empty() && self.instances.values().all(|instance| instance.stage == Stage::Awaited)
     }
 
-    /// Fails every instance that this replica takes part in.
-    pub fn fail_all(&mut self, detail: &str) {
-        let failure = Failure::new(Cause::Unavailable, &self.links.me.role, "", detail);
+    fn fail_all(&mut self, detail: &str) {
+        let failure = Failure::new(Cause::Unavailable, &self.out.me.role, "", detail);
         let all: BTreeSet<_> = self.instances.keys().chain(self.ledgers.keys()).copied().collect();
         for instance in all {
             let source = self.position(instance).unwrap_or_default().to_owned();
             let failure = Failure { source, ..failure.clone() };
-            if instance.root == self.links.me.id {
+            if instance.root == self.out.me.id {
                 self.on_failed(instance, Box::new(failure));
             } else {
                 self.fail(instance, failure);
@@ -247,29 +232,23 @@ impl State {
         }
     }
 
-    /// Ends everything at once, with no word to anyone and no compensation.
-    pub fn halt(&mut self) {
-        self.links.halt();
+    fn halt(&mut self) {
+        self.is_draining = true;
         self.ledgers.clear();
         self.alarms.clear();
         self.early = Early::default();
-        (self.guests, self.counters.processes) = (0, 0);
-        for (_, instance) in self.instances.drain() {
-            instance.live_processes().for_each(|vitals| vitals.stop(None, false));
-            self.links.effects.push(Effect::Discard(instance.compensations));
+        (self.guests, self.counts.processes) = (0, 0);
+        for (id, instance) in self.instances.drain() {
+            instance.stop_processes(id, None, false, &mut self.out);
+            self.out.actions.extend(instance.live_processes().map(|process| Action::Release(id, process)));
+            instance.release_compensations(id, &mut self.out);
         }
     }
 
-    pub fn waiting(&self) -> Vec<Waiting> {
-        let processes =
-            self.instances.iter().flat_map(|(&id, instance)| instance.live_processes().map(move |vitals| (id, vitals)));
-        processes.filter_map(|(instance, vitals)| vitals.waiting(instance)).collect()
-    }
-
     /// How many entries all the tables have, and how many messages the queues.
-    #[cfg(test)]
+    #[cfg(any(test, feature = "simulation"))]
     pub fn footprint(&self) -> usize {
         let slots = self.instances.values().flat_map(|instance| instance.slots.values());
-        self.instances.len() + self.ledgers.len() + self.alarms.len() + slots.map(|slot| slot.footprint()).sum::<usize>()
+        self.instances.len() + self.ledgers.len() + self.alarms.len() + self.timers.waiting.len() + slots.map(|slot| slot.footprint()).sum::<usize>()
     }
 }

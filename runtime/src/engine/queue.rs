@@ -9,7 +9,7 @@ use std::task::{Poll, Waker};
 
 use super::instance::{Instance, running};
 use super::lines::Relay;
-use super::{Links, State};
+use super::{Engine, Outbox};
 use crate::failure::{At, Cause, Failure, Fault, Run};
 use crate::wire::{Address, InstanceId, Lane, NodeId, Payload, Peer, ProcessId, QueueId, Record};
 
@@ -31,7 +31,7 @@ pub(super) struct Queue {
     /// The number of the message to take next. Skipping one makes it greater than `arrived`.
     pub next: u64,
     arrived: u64,
-    reader: Option<Waker>,
+    pub reader: Option<Waker>,
     /// Whether somebody holds its line.
     pub open: bool,
     paused: Vec<NodeId>,
@@ -39,23 +39,20 @@ pub(super) struct Queue {
 }
 
 impl Queue {
-    pub fn wake(&mut self) {
-        self.reader.take().into_iter().for_each(Waker::wake);
-    }
-
-    pub fn push(&mut self, number: Option<u64>, payload: Payload) {
+    /// Returns the reader, if it now has something to read.
+    #[must_use]
+    pub fn push(&mut self, number: Option<u64>, payload: Payload) -> Option<Waker> {
         let number = number.unwrap_or(self.arrived);
         self.arrived += 1;
+        // It is late, or it has been taken before.
         if number < self.next {
-            return;
+            return None;
         }
         self.bytes += payload.weight();
         let in_order = self.items.back().is_none_or(|last| last.0 < number);
         let position = if in_order { self.items.len() } else { self.items.partition_point(|item| item.0 < number) };
         self.items.insert(position, (number, payload));
-        if number == self.next {
-            self.wake();
-        }
+        self.reader.take_if(|_| number == self.next)
     }
 
     pub fn pop(&mut self) -> Option<Payload> {
@@ -84,12 +81,12 @@ impl Instance {
     }
 
     /// After a change to a queue: lets its senders proceed if it has room, and removes what is no longer needed.
-    pub(super) fn tidy(&mut self, id: QueueId, limit: usize, links: &mut Links) {
+    pub(super) fn tidy(&mut self, id: QueueId, limit: usize, out: &mut Outbox) {
         let Some(slot) = self.slots.get_mut(&id.process) else { return };
         if let Entry::Occupied(mut entry) = slot.queues.entry(id.lane) {
             let queue = entry.get_mut();
             if queue.bytes <= limit / 2 {
-                queue.paused.drain(..).for_each(|sender| _ = links.post_if_linked(sender, Record::Proceed(id)));
+                queue.paused.drain(..).for_each(|sender| out.post_if_watched(sender, Record::Proceed(id)));
             }
             if queue.is_idle() {
                 entry.remove();
@@ -101,7 +98,7 @@ impl Instance {
     }
 }
 
-impl State {
+impl Engine {
     pub(super) fn queue_limit(&self) -> usize {
         self.limits.queue_bytes.max(LEAST_QUEUE_BYTES)
     }
@@ -109,7 +106,7 @@ impl State {
     pub(super) fn tidy(&mut self, id: QueueId) {
         let limit = self.queue_limit();
         if let Some(instance) = self.instances.get_mut(&id.instance) {
-            instance.tidy(id, limit, &mut self.links);
+            instance.tidy(id, limit, &mut self.out);
         }
     }
 
@@ -123,35 +120,36 @@ impl State {
             *sender = Some(task.clone());
             return Poll::Pending;
         }
-        if self.links.blocks(route.node.id, task) { Poll::Pending } else { Poll::Ready(Ok(())) }
+        Poll::Ready(Ok(()))
     }
 
     /// Nobody awaits anything of a replica that is gone, so what is sent there does not matter.
     pub fn send(&mut self, route: Route<'_>, number: Option<u64>, payload: Payload) {
-        if running(&mut self.instances, route.queue.instance).is_some_and(|instance| !instance.is_without(route.node.id)) {
-            self.counters.messages_sent += 1;
-            self.links.post(route.node, Record::Message { queue: route.queue, number, payload });
+        if self.includes(route.queue.instance, route.node.id) {
+            self.counts.messages_sent += 1;
+            self.out.post(route.node, Record::Message { queue: route.queue, number, payload });
         }
     }
 
     pub(super) fn on_message(&mut self, from: &Address, id: QueueId, number: Option<u64>, payload: Payload) {
         if let Some(detail) = self.oversize(&payload) {
-            let failure = Box::new(Failure::new(Cause::Failed, &self.links.me.role, "", detail));
-            return self.links.post(from, Record::Failed { instance: id.instance, failure });
+            let failure = Box::new(Failure::new(Cause::Failed, &self.out.me.role, "", detail));
+            return self.out.post(from, Record::Failed { instance: id.instance, failure });
         }
-        self.counters.messages_received += 1;
+        self.counts.messages_received += 1;
         let limit = self.queue_limit();
         // A server that is never told of its release goes when the instance concludes.
         let needed = id.lane != Lane::SERVER || payload.size() > 1;
         let Some(slot) = self.mailbox(id.instance, id.process, payload.weight(), needed.then_some(from.id)) else { return };
         let serves = slot.served.is_some();
         let queue = slot.queues.entry(id.lane).or_default();
-        queue.push(number, payload);
+        let reader = queue.push(number, payload);
         let (relays, dropped) = (queue.relay.is_some(), queue.items.is_empty());
         if queue.bytes > limit && !queue.paused.contains(&from.id) {
             queue.paused.push(from.id);
-            self.links.post(from, Record::Pause(id));
+            self.out.post(from, Record::Pause(id));
         }
+        self.out.wake(reader);
         if serves {
             self.answer_holder(id.instance, id.process);
         }
@@ -172,7 +170,7 @@ impl State {
 
     pub(super) fn on_proceed(&mut self, id: QueueId) {
         let paused = self.instances.get_mut(&id.instance).and_then(|instance| instance.paused.remove(&(id.process, id.lane)));
-        paused.and_then(|(_, sender)| sender).into_iter().for_each(Waker::wake);
+        self.out.wake(paused.and_then(|(_, sender)| sender));
     }
 
     /// Takes the queue's next message, which needs all of `sources` to arrive.
@@ -190,8 +188,8 @@ impl State {
             return Poll::Pending;
         };
         queue.reader = None;
-        queue.note_taken(payload.weight(), &mut self.links);
-        instance.tidy(id, limit, &mut self.links);
+        queue.note_taken(payload.weight(), &mut self.out);
+        instance.tidy(id, limit, &mut self.out);
         Poll::Ready(Ok(payload))
     }
 
@@ -200,7 +198,7 @@ impl State {
         if let Some(queue) = running(&mut self.instances, id.instance).and_then(|instance| instance.queue(id)) {
             queue.reader = None;
             queue.advance(queue.next + 1);
-            queue.note_taken(LEAST_QUEUE_BYTES, &mut self.links);
+            queue.note_taken(LEAST_QUEUE_BYTES, &mut self.out);
             self.tidy(id);
         }
     }
@@ -220,7 +218,7 @@ impl State {
             match (request.decode::<Option<Peer>>(), &slot.served) {
                 (Ok(Some(copy)), Some(values)) => {
                     let queue = QueueId { instance, process: copy.process, lane: Lane::INHERITANCE };
-                    self.links.post(&copy.node, Record::Message { queue, number: None, payload: Payload::clone(values) });
+                    self.out.post(&copy.node, Record::Message { queue, number: None, payload: Payload::clone(values) });
                 }
                 _ => slot.served = None,
             }

@@ -1,17 +1,29 @@
-//! The replica's one timer, and a thread that keeps its heartbeats going while its own thread is busy.
+//! Gives the transport and the engines their time, and keeps heartbeats going while the replica's own thread is busy.
 
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::{Node, Shared};
-use crate::engine::tick_period;
-use crate::process;
+use tokio::sync::Notify;
 
-pub(super) fn start(node: &Node) {
-    let timeout = node.limits().peer_timeout;
-    node.spawn(tick(Arc::downgrade(&node.0), tick_period(timeout)));
-    let (shared, period) = (Arc::downgrade(&node.0), (timeout / 10).clamp(Duration::from_millis(5), Duration::from_millis(250)));
+use super::Shared;
+use crate::engine::Event;
+use crate::process::{self, Host};
+
+pub(super) fn tick_period(peer_timeout: Duration) -> Duration {
+    (peer_timeout / 100).clamp(Duration::from_millis(2), Duration::from_millis(50))
+}
+
+pub(super) fn start(shared: &Shared) {
+    let timeout = shared.replica.limits.peer_timeout;
+    tokio::spawn(tick(shared.own.clone(), tick_period(timeout)));
+    for (position, partition) in shared.partitions.iter().enumerate() {
+        partition.runtime.spawn(ring(shared.own.clone(), position, partition.rearm.clone()));
+    }
+    if shared.replica.simulation.is_some() {
+        return;
+    }
+    let (shared, period) = (shared.own.clone(), (timeout / 10).clamp(Duration::from_millis(5), Duration::from_millis(250)));
     let thread = std::thread::Builder::new().name("chorgen-pacemaker".to_owned());
     if let Err(error) = thread.spawn(move || pace(&shared, period)) {
         tracing::warn!("a long computation may make peers give this replica up, since no thread could be started: {error}");
@@ -21,10 +33,26 @@ pub(super) fn start(node: &Node) {
 async fn tick(shared: Weak<Shared>, period: Duration) {
     loop {
         tokio::time::sleep(period).await;
-        let Some(node) = shared.upgrade().map(Node) else { return };
-        let uptime = node.0.began.elapsed();
-        node.0.ticked.store(uptime.as_millis() as u64, Ordering::Relaxed);
-        node.with(|state| state.tick(uptime));
+        let Some(shared) = shared.upgrade() else { return };
+        let uptime = shared.uptime();
+        shared.ticked.store(uptime.as_millis() as u64, Ordering::Relaxed);
+        let now = shared.replica.transport.with(|links| links.tick(uptime));
+        shared.tell_all(|| Event::Tick { now, uptime });
+        shared.confirm_drains();
+    }
+}
+
+/// Sleeps until the partition's first timer ends, or until it has an earlier one.
+async fn ring(shared: Weak<Shared>, partition: usize, rearm: Arc<Notify>) {
+    while let Some(shared) = shared.upgrade() {
+        let next = shared.with(&shared.partitions[partition], |state| state.engine.ring(shared.uptime()));
+        // An hour at most, because tokio's timers have a limit and a program's have none.
+        let end = next.map(|next| shared.began + next.min(shared.uptime() + Duration::from_secs(3600)));
+        drop(shared);
+        match end {
+            Some(end) => _ = tokio::time::timeout_at(end, rearm.notified()).await,
+            None => rearm.notified().await,
+        }
     }
 }
 
@@ -32,19 +60,10 @@ async fn tick(shared: Weak<Shared>, period: Duration) {
 fn pace(shared: &Weak<Shared>, period: Duration) {
     loop {
         std::thread::sleep(period);
-        let Some(node) = shared.upgrade().map(Node) else { return };
+        let Some(shared) = shared.upgrade() else { return };
         process::nudge_workers();
-        if node.0.began.elapsed() < Duration::from_millis(node.0.ticked.load(Ordering::Relaxed)) + period {
-            continue;
+        if shared.uptime() >= Duration::from_millis(shared.ticked.load(Ordering::Relaxed)) + period {
+            shared.replica.transport.keep_alive();
         }
-        let outlets = node.with(|state| {
-            let remotes = state.links.remotes.values_mut();
-            let speaking = remotes.filter_map(|remote| {
-                remote.link.speak();
-                remote.outlet.clone()
-            });
-            speaking.collect::<Vec<_>>()
-        });
-        outlets.iter().filter_map(Weak::upgrade).for_each(|outlet| outlet.flush());
     }
 }

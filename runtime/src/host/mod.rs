@@ -1,45 +1,32 @@
-//! One replica of a role at work: its state under a lock, and the tasks that do its I/O.
+//! Drives a replica: its partitions' engines, their tasks and their clock, over one transport.
 
 mod clock;
-mod connection;
-mod dial;
+mod draining;
+mod partition;
+mod report;
 mod role;
 mod root;
 #[cfg(test)]
 mod tests;
-mod vigil;
 
-use std::any::Any;
-use std::collections::HashMap;
-use std::io;
-use std::pin::Pin;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
 use tokio::runtime::Handle;
-use tokio::sync::Notify;
+use tokio::time::Instant;
 
-use crate::engine::{Counters, Effect, State, Waiting, tick_period};
-use crate::process::{self, Process};
+use crate::engine::{Engine, Event};
+use crate::failure::Run;
+use crate::process::{Body, Host, Parts, Process, Replica, Simulation, Task};
 use crate::settings::Limits;
-use crate::sync::lock;
-use crate::wire::{Address, NodeId};
-pub use dial::{LINK_PATH, LINK_PROTOCOL};
-use role::Body;
+use crate::transport::{Dialling, Links, Network, News, Receiver, Stream, Tls, Transport};
+use crate::wire::{Address, IdMap, InstanceId, NodeId, Record, random};
+use partition::Partition;
+pub use report::{Counters, Waiting};
 pub use role::Role;
 pub use root::{Root, Running};
-use vigil::Vigil;
-
-/// A connection after its upgrade.
-pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
-
-impl<T: AsyncRead + AsyncWrite + Send + Unpin + 'static> Stream for T {}
-
-/// Wraps a connection to the named host in TLS.
-pub type Tls = Arc<dyn Fn(String, TcpStream) -> Pin<Box<dyn Future<Output = io::Result<Box<dyn Stream>>> + Send>> + Send + Sync>;
 
 /// Is called as each process starts.
 pub type Observer = Arc<dyn Fn(&Process) + Send + Sync>;
@@ -58,171 +45,149 @@ pub struct Config {
     pub observer: Option<Observer>,
 }
 
+/// One replica of a role.
 #[derive(Clone)]
-pub struct Node(pub(crate) Arc<Shared>);
+pub struct Node(Arc<Shared>);
 
-pub(crate) struct Shared {
-    state: Mutex<State>,
-    role: &'static str,
-    pub me: Address,
-    pub config: Config,
-    pub bodies: foldhash::HashMap<u64, Body>,
-    runtime: Handle,
-    vigil: Arc<Vigil>,
+struct Shared {
+    own: Weak<Shared>,
+    replica: Replica,
+    partitions: Vec<Partition>,
+    bodies: IdMap<u64, Body>,
+    observer: Option<Observer>,
     began: Instant,
     /// The uptime at the last tick, in milliseconds.
     ticked: AtomicU64,
-    /// A link has come up, gone down or been given up.
-    pub links_changed: Notify,
-    /// The same, or a dial has failed.
-    pub dials_changed: Notify,
-    /// Somebody waits for a replica, so dials should not.
-    pub hurry: Notify,
-    parts: process::Parts,
-    extensions: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
 }
 
 impl Node {
-    /// Its tasks run on the tokio runtime that this is called in. It dials a role when it first needs it.
+    /// It has one partition, and its tasks run on the tokio runtime that this is called in. It dials a role when it first needs it.
     pub fn new(role: Role, config: Config) -> Node {
-        let me = Address::new(NodeId::random(), role.name, config.advertise.as_deref().unwrap_or_default());
-        let node = Node(Arc::new(Shared {
-            state: Mutex::new(State::new(me.clone(), role.catalog, config.limits)),
-            role: role.name,
-            me,
-            config,
-            bodies: role.bodies,
-            runtime: Handle::current(),
-            vigil: Vigil::new(&Handle::current()),
-            began: Instant::now(),
-            ticked: AtomicU64::new(0),
-            links_changed: Notify::new(),
-            dials_changed: Notify::new(),
-            hurry: Notify::new(),
-            parts: process::Parts::default(),
-            extensions: Mutex::default(),
-        }));
-        clock::start(&node);
-        node
+        Node::partitioned(role, config, Vec::new())
+    }
+
+    /// It has one more partition on each of the `others`. All get an equal share of `instances`, `processes` and `early_bytes`.
+    pub fn partitioned(role: Role, config: Config, others: Vec<Handle>) -> Node {
+        Node::build(role, config, others, None)
+    }
+
+    pub(crate) fn build(role: Role, config: Config, others: Vec<Handle>, world: Option<(Arc<dyn Simulation>, Network)>) -> Node {
+        let (Config { advertise, peers, token, tls, limits, observer }, (simulation, network)) = (config, world.unzip());
+        let id = NodeId(simulation.as_ref().map_or_else(random, |simulation| simulation.random()).max(1));
+        let (me, catalog) = (Address::new(id, role.name, advertise.as_deref().unwrap_or_default()), Arc::new(role.catalog));
+        let share = |whole: usize| whole.div_ceil(others.len() + 1);
+        let Limits { instances, processes, early_bytes, .. } = limits;
+        let own = Limits { instances: share(instances), processes: share(processes), early_bytes: share(early_bytes), ..limits };
+        let partition = |runtime| Partition::new(Engine::new(me.clone(), catalog.clone(), own), runtime);
+        let partitions = std::iter::once(Handle::current()).chain(others).map(partition).collect();
+        let links = Links::new(me.clone(), role.project, catalog.entries, limits.peer_timeout);
+        let shared = Arc::new_cyclic(|own: &Weak<Shared>| {
+            let transport = Transport::new(links, Dialling { peers, token, tls, network }, own.clone());
+            Shared {
+                own: own.clone(),
+                replica: Replica { me, role: role.name, limits, transport, parts: Parts::default(), simulation },
+                partitions,
+                bodies: role.bodies,
+                observer,
+                began: Instant::now(),
+                ticked: AtomicU64::new(0),
+            }
+        });
+        clock::start(&shared);
+        Node(shared)
     }
 
     pub fn role(&self) -> &'static str {
-        self.0.role
+        self.0.replica.role
     }
 
     pub fn limits(&self) -> &Limits {
-        &self.0.config.limits
+        &self.0.replica.limits
     }
 
-    pub fn is_draining(&self) -> bool {
-        self.with(|state| state.links.is_draining())
+    pub(crate) fn parts(&self) -> &Parts {
+        &self.0.replica.parts
     }
 
-    pub fn counters(&self) -> Counters {
-        self.with(|state| state.counters())
+    /// Takes a connection that a peer has opened and whose token has been checked.
+    pub fn serve(&self, stream: Box<dyn Stream>, already_read: &[u8]) {
+        self.0.replica.transport.serve(stream, already_read);
+    }
+}
+
+impl Shared {
+    fn host(&self) -> Arc<Shared> {
+        self.own.upgrade().expect("it is borrowed from an `Arc`")
     }
 
-    pub fn waiting(&self) -> Vec<Waiting> {
-        self.with(|state| state.waiting())
+    fn partition(&self, instance: InstanceId) -> &Partition {
+        &self.partitions[instance.partition(self.partitions.len())]
     }
 
-    pub(crate) fn parts(&self) -> &process::Parts {
-        &self.0.parts
+    fn each_engine<R>(&self, mut work: impl FnMut(&mut Engine) -> R) -> Vec<R> {
+        self.partitions.iter().map(|partition| self.with(partition, |state| work(&mut state.engine))).collect()
     }
 
-    /// The replica's one value of this type.
-    pub fn extension<T: Default + Send + Sync + 'static>(&self) -> Arc<T> {
-        let mut extensions = lock(&self.0.extensions);
-        extensions.iter().find(|extension| extension.is::<T>()).and_then(|found| found.clone().downcast().ok()).unwrap_or_else(
-            || {
-                let new = Arc::<T>::default();
-                extensions.push(new.clone());
-                new
-            },
-        )
+    fn tell_all(&self, event: impl Fn() -> Event<'static>) {
+        self.each_engine(|engine| engine.handle(event()));
+    }
+}
+
+impl Drop for Shared {
+    /// Lets the tasks that outlive it end.
+    fn drop(&mut self) {
+        self.replica.transport.with(Links::halt);
+        self.partitions.iter().for_each(|partition| partition.rearm.notify_one());
+    }
+}
+
+impl Host for Shared {
+    fn replica(&self) -> &Replica {
+        &self.replica
     }
 
-    pub fn set_extension<T: Send + Sync + 'static>(&self, value: Arc<T>) {
-        lock(&self.0.extensions).insert(0, value);
+    fn uptime(&self) -> Duration {
+        self.began.elapsed()
     }
 
-    /// Refuses new instances and asks peers to place no more processes here. What still runs after `grace` fails, with
-    /// its compensations. When this returns, the binary can exit.
-    pub async fn drain(&self, grace: Duration) {
-        self.with(|state| state.links.begin_drain());
-        if !self.poll_for(grace, |state| state.is_quiet()).await {
-            let detail = format!("{} shut down before the instance had finished", self.role());
-            // Again at each look, since a start may have been on its way.
-            self.poll_for(self.limits().peer_timeout, |state| {
-                state.fail_all(&detail);
-                state.is_quiet()
-            })
-            .await;
-        }
-        self.with(|state| state.links.say_goodbye());
-        self.poll_for(Duration::from_millis(500), |state| state.counters().links == 0).await;
-        self.stop();
+    fn change(&self, instance: InstanceId, work: &mut dyn FnMut(&mut Engine)) {
+        self.with(self.partition(instance), |state| work(&mut state.engine));
     }
 
-    async fn poll_for(&self, limit: Duration, mut done: impl FnMut(&mut State) -> bool) -> bool {
-        let began = Instant::now();
-        while !self.with(&mut done) {
-            if began.elapsed() >= limit {
-                return false;
-            }
-            tokio::time::sleep(tick_period(self.limits().peer_timeout)).await;
-        }
-        true
+    fn enter(&self, process: &Process, admit: &mut dyn FnMut(&mut Engine) -> Run<()>) -> Run<()> {
+        self.with(self.partition(process.instance()), |state| {
+            admit(&mut state.engine).map(|()| _ = state.processes.insert(process.key(), process.clone()))
+        })
     }
 
-    /// Ends every process and connection at once, as if the binary were killed.
-    pub fn stop(&self) {
-        self.with(State::halt);
+    fn run(&self, process: Process, task: Task) {
+        self.observer.iter().for_each(|observer| observer(&process));
+        self.partition(process.instance()).runtime.spawn(process.live(task));
     }
+}
 
-    /// Changes the state, then does what that calls for. `work` must not drop a line, a frame or a server's handle.
-    pub(crate) fn with<R>(&self, work: impl FnOnce(&mut State) -> R) -> R {
-        let mut state = lock(&self.0.state);
-        self.0.vigil.note_work();
-        let result = work(&mut state);
-        state.settle();
-        if !state.links.effects.is_empty() {
-            let effects = std::mem::take(&mut state.links.effects);
-            drop(state);
-            effects.into_iter().for_each(|effect| self.perform(effect));
-        }
-        result
-    }
-
-    /// Waits until `look` finds something, looking again at each `change`.
-    pub(crate) async fn until<R>(&self, change: &Notify, mut look: impl FnMut(&mut State) -> Option<R>) -> R {
-        loop {
-            let changed = change.notified();
-            if let Some(found) = self.with(&mut look) {
-                return found;
-            }
-            changed.await;
+impl Receiver for Shared {
+    fn receive(&self, from: &Address, records: std::vec::Drain<'_, Record>) {
+        let place = |record: &Record| record.instance().map_or(0, |instance| instance.partition(self.partitions.len()));
+        let mut records = records.peekable();
+        while let Some(partition) = records.peek().map(place) {
+            self.with(&self.partitions[partition], |state| {
+                while let Some(record) = records.next_if(|record| place(record) == partition) {
+                    state.engine.handle(Event::Record(from, record));
+                }
+            });
         }
     }
 
-    pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.0.runtime.spawn(task);
-    }
-
-    fn perform(&self, effect: Effect) {
-        match effect {
-            Effect::Run { start, root, vitals } => {
-                let process = Process::launched(self, &start, root, vitals);
-                let body = self.0.bodies[&start.routine].clone();
-                process.run(move |process| body(process, start.arguments));
-            }
-            Effect::Compensate(instance, compensations) => self.spawn(process::compensate(self.clone(), instance, compensations)),
-            Effect::Discard(compensations) => drop(compensations),
-            Effect::Reach(address, epoch) => self.spawn(dial::reach(self.clone(), address, epoch)),
-            Effect::Discover(role) => self.spawn(dial::discover(self.clone(), role)),
-            Effect::LinksChanged => {
-                self.0.links_changed.notify_waiters();
-                self.0.dials_changed.notify_waiters();
+    fn hear(&self, news: News) {
+        match news {
+            News::Reachable(replicas) => self.tell_all(|| Event::Reachable(replicas.clone())),
+            News::Lost(replica, unsent) => {
+                let needy: BTreeSet<_> = unsent.iter().filter_map(Record::needed_by).collect();
+                for (position, partition) in self.partitions.iter().enumerate() {
+                    let needy = needy.iter().copied().filter(|id| id.partition(self.partitions.len()) == position).collect();
+                    self.with(partition, |state| state.engine.handle(Event::Lost { replica: &replica, needy }));
+                }
             }
         }
     }

@@ -2,29 +2,27 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
 use serde::de::DeserializeOwned;
 
 use crate::engine::{Catalog, Listing};
 use crate::failure::Run;
-use crate::process::{Process, Task, decode};
-use crate::wire::Payload;
-
-pub(crate) type Body = Arc<dyn Fn(Process, Payload) -> Task + Send + Sync>;
+use crate::process::{Body, Process, Task, decode};
+use crate::wire::IdMap;
 
 pub struct Role {
+    pub(super) project: &'static str,
     pub(super) name: &'static str,
     pub(super) catalog: Catalog,
-    pub(super) bodies: HashMap<u64, Body>,
+    pub(super) bodies: IdMap<u64, Body>,
 }
 
 impl Role {
     /// `entries` are the fingerprints of all the entries and `accept`s that the role can take part in.
     pub fn new(project: &'static str, name: &'static str, entries: &'static [u64]) -> Self {
-        Role { name, catalog: Catalog { project, entries, routines: HashMap::default() }, bodies: HashMap::default() }
+        Role { project, name, catalog: Catalog { entries, routines: IdMap::default() }, bodies: IdMap::default() }
     }
 
-    /// Adds a routine that only the roles `launchers` may start.
+    /// Adds a routine that only the roles `launchers` may start. A compensation has none.
     pub fn routine<A, F, R>(mut self, id: u64, name: &'static str, launchers: &'static [&'static str], body: F) -> Self
     where
         A: DeserializeOwned,

@@ -3,16 +3,16 @@
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
-use std::time::Instant;
 
 use http::HeaderMap;
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 
 use super::Node;
-use crate::engine::{Verdict, Vitals};
+use crate::engine::Verdict;
 use crate::failure::{Cause, Failure, Run};
 use crate::process::{Origin, Process};
-use crate::wire::{InstanceId, Trace};
+use crate::wire::{InstanceId, Trace, random};
 
 /// The first process of an entry or an `accept`.
 #[derive(Clone, Debug, Default)]
@@ -64,12 +64,19 @@ impl Node {
     }
 
     fn open(&self, root: Root) -> Result<(Process, oneshot::Receiver<Verdict>), Failure> {
-        let (instance, vitals) = (InstanceId::rooted_at(self.0.me.id), Vitals::new(root.name, false));
-        let deadline = self.limits().deadline.and_then(|deadline| Instant::now().checked_add(deadline));
+        let (shared, replica) = (&self.0, &self.0.replica);
+        let serial = replica.simulation.as_ref().map_or_else(random, |simulation| simulation.random());
+        let instance = InstanceId { serial, root: replica.me.id };
+        let deadline = replica.limits.deadline.and_then(|deadline| Instant::now().checked_add(deadline));
+        let origin = Origin { instance, entry: root.entry, root: replica.me.clone(), deadline, headers: root.headers, trace: root.trace };
+        let process = Process::new(shared.clone(), origin, instance.root_process(), root.name, false);
         let (caller, verdict) = oneshot::channel();
-        self.with(|state| state.open(instance, vitals.clone(), deadline.map(|deadline| deadline - self.0.began), caller))?;
-        let origin =
-            Origin { instance, entry: root.entry, root: self.0.me.clone(), deadline, headers: root.headers, trace: root.trace };
-        Ok((Process::new(self, origin, instance.root_process(), vitals), verdict))
+        shared.with(shared.partition(instance), |state| {
+            state.engine.open(instance, root.name, deadline.map(|deadline| deadline - shared.began))?;
+            state.processes.insert(process.key(), process.clone());
+            state.callers.insert(instance, caller);
+            Ok::<_, Failure>(())
+        })?;
+        Ok((process, verdict))
     }
 }

@@ -23,13 +23,13 @@ pub enum Step<T> {
 impl Process {
     /// Makes the call, and all the tail calls that it leads to.
     pub async fn call<T: Send + 'static>(&self, mut call: Call<T>, at: At) -> Run<T> {
-        let limit = self.0.node.limits().call_depth;
+        let limit = self.limits().call_depth;
         if self.0.depth.fetch_add(1, Ordering::Relaxed) >= limit {
             return Err(Fault::new(at, format!("calls nest deeper than the limit `call_depth` of {limit}")));
         }
         let result = Arc::new(Mutex::new(None));
         let (process, slot) = (self.clone(), result.clone());
-        lock(&self.0.rare).callee = Some(Box::pin(async move {
+        lock(&self.0.state).callee = Some(Box::pin(async move {
             loop {
                 process.pause().await;
                 match call.await? {

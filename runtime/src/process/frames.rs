@@ -1,6 +1,5 @@
 //! The ends of frames, and attempts to send and receive on them.
 
-use std::future::poll_fn;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -10,15 +9,14 @@ use std::time::Duration;
 use foldhash::HashMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tokio::time::timeout;
 
-use super::Process;
+use super::timer::Timer;
+use super::{Host, Process};
 use super::launch::OPENING;
 use super::messages::{decode, encode};
-use crate::engine::State;
+use crate::engine::Event;
 use crate::failure::{At, Fault, Run};
-use crate::host::Node;
-use crate::wire::{InstanceId, Payload, Peer, Peers, ProcessId};
+use crate::wire::{InstanceId, Payload, Peer, Peers, ProcessId, Record};
 
 /// What a frame without a type carries.
 #[derive(Clone, Debug, Deserialize)]
@@ -37,7 +35,7 @@ struct Outward {
 pub struct ReceiveEnd<T>(Arc<Inward>, PhantomData<fn() -> T>);
 
 struct Inward {
-    node: Node,
+    host: Arc<dyn Host>,
     instance: InstanceId,
     process: ProcessId,
     from: Peer,
@@ -47,14 +45,14 @@ struct Inward {
 
 impl Inward {
     fn poll(&self, task: &Waker) -> Poll<Payload> {
-        self.node.with(|state| state.poll_frame(task, self.instance, self.process, self.from.process, self.number))
+        self.host.with(self.instance, |engine| engine.poll_frame(task, self.instance, self.process, self.from.process, self.number))
     }
 }
 
 impl Drop for Inward {
     fn drop(&mut self) {
         if self.received.get().is_none() {
-            self.node.with(|state| state.close_frame(self.instance, self.process, self.from.process, self.number));
+            self.host.with(self.instance, |engine| engine.close_frame(self.instance, self.process, self.from.process, self.number));
         }
     }
 }
@@ -107,7 +105,7 @@ impl<E: Clone> Ends<E> {
 
 impl Process {
     fn declare(&self, other: &Peer, sends: bool) -> u64 {
-        self.0.node.with(|state| state.declare(self.instance(), self.0.id, other, sends))
+        self.with(|engine| engine.declare(self.instance(), self.0.id, other, sends))
     }
 
     pub fn send_end<T>(&self, to: &Peer) -> SendEnd<T> {
@@ -115,9 +113,9 @@ impl Process {
     }
 
     pub fn receive_end<T>(&self, from: &Peer) -> ReceiveEnd<T> {
-        let (node, number) = (self.0.node.clone(), self.declare(from, false));
+        let (host, number) = (self.0.host.clone(), self.declare(from, false));
         let end =
-            Inward { node, instance: self.instance(), process: self.0.id, from: from.clone(), number, received: OnceLock::new() };
+            Inward { host, instance: self.instance(), process: self.0.id, from: from.clone(), number, received: OnceLock::new() };
         ReceiveEnd(Arc::new(end), PhantomData)
     }
 
@@ -139,24 +137,41 @@ impl Process {
 
     async fn attempt(&self, frame: &Outward, payload: Payload, at: At) -> Run<()> {
         self.pause().await;
-        let node = &self.0.node;
-        if let Some(detail) = node.with(|state| state.oversize(&payload)) {
+        if let Some(detail) = self.with(|engine| engine.oversize(&payload)) {
             return Err(Fault::new(at, detail));
         }
-        let attempt = |state: &mut State| state.attempt(self.instance(), self.0.id, &frame.to, frame.number, &payload);
-        let sent = match node.with(attempt) {
-            Some(sent) => sent,
-            None => {
-                let _wait = self.begin_wait("a link", Some(&frame.to.node), at);
-                let opened = Box::pin(timeout(OPENING, node.until(&node.0.dials_changed, attempt))).await;
-                opened.unwrap_or_else(|_| {
-                    node.with(|state| state.links.remote(&frame.to.node).unreachable = true);
-                    false
-                })
+        let (transport, attempt) = (&self.replica().transport, || self.hand_to_network(frame, &payload));
+        let sending = async {
+            if let Some(sent) = attempt() {
+                return Ok(sent);
             }
+            Ok(Box::pin(self.within(OPENING, transport.until_dialled(attempt))).await.unwrap_or_else(|| {
+                transport.with(|links| links.remote(&frame.to.node).unreachable = true);
+                false
+            }))
+        };
+        let sent = {
+            let mut sending = std::pin::pin!(sending);
+            self.observe_by_polling(("a link", Some(&frame.to.node)), at, |context| sending.as_mut().poll(context)).await?
         };
         frame.sent.fetch_or(sent, Ordering::Relaxed);
         Ok(())
+    }
+
+    /// Whether the attempt left, or `None` if its link is opening.
+    fn hand_to_network(&self, Outward { to, number, .. }: &Outward, payload: &Payload) -> Option<bool> {
+        let (replica, instance) = (self.replica(), self.instance());
+        let record = Record::Attempt { instance, from: self.0.id, to: to.process, number: *number, payload: payload.clone() };
+        self.with(|engine| {
+            if !engine.includes(instance, to.node.id) {
+                Some(false)
+            } else if to.node.id == replica.me.id {
+                engine.handle(Event::Record(&to.node, record));
+                Some(true)
+            } else {
+                replica.transport.with(|links| links.attempt(&to.node, &record))
+            }
+        })
     }
 
     /// The value, if it has arrived. Every later attempt gives it again (rule CRecv).
@@ -170,20 +185,21 @@ impl Process {
         if let Some(payload) = frame.0.received.get() {
             return decode(payload.clone(), at).map(Some);
         }
-        let Some(payload) = self.await_attempt(&frame.0, within.unwrap_or_default(), at).await else { return Ok(None) };
+        let Some(payload) = self.await_attempt(&frame.0, within.unwrap_or_default(), at).await? else { return Ok(None) };
         decode(frame.0.received.get_or_init(|| payload).clone(), at).map(Some)
     }
 
-    async fn await_attempt(&self, frame: &Inward, within: Duration, at: At) -> Option<Payload> {
+    async fn await_attempt(&self, frame: &Inward, within: Duration, at: At) -> Run<Option<Payload>> {
         if within.is_zero() {
-            // What the links have brought by now should count, even in a loop that never waits.
-            if let Poll::Ready(payload) = frame.poll(Waker::noop()) {
-                return Some(payload);
+            let look = || if let Poll::Ready(payload) = frame.poll(Waker::noop()) { Some(payload) } else { None };
+            if let Some(payload) = self.observe_now("a frame", look) {
+                return Ok(Some(payload));
             }
-            tokio::task::yield_now().await;
-            return if let Poll::Ready(payload) = frame.poll(Waker::noop()) { Some(payload) } else { None };
+            // What the links have brought by now should count, even in a loop that never waits.
+            self.give_way().await;
+            return Ok(self.observe_now("a frame", look));
         }
-        let _wait = self.begin_wait("a frame", Some(&frame.from.node), at);
-        timeout(within, poll_fn(|context| frame.poll(context.waker()))).await.ok()
+        let mut timer = Timer::new(self, within);
+        self.observe_by_polling(("a frame", Some(&frame.from.node)), at, |context| timer.limit(context, frame.poll(context.waker())).map(Ok)).await
     }
 }

@@ -1,16 +1,16 @@
 //! Placing processes at replicas, and starting them there.
 
 use std::future::poll_fn;
-use std::time::{Duration, Instant};
+use std::task::Poll;
+use std::time::Duration;
 
 use serde::Serialize;
-use tokio::time::timeout;
+use tokio::time::Instant;
 
 use super::messages::encode;
 use super::{Origin, Process};
-use crate::engine::{Choice, Vitals};
 use crate::failure::{At, Cause, Failure, Fault, Run};
-use crate::transport::link::patience;
+use crate::transport::{Choice, patience};
 use crate::wire::{Address, NodeId, Payload, Peer, Peers, ProcessId, Start, Trace};
 
 /// How long a frame, or a process that sends only frames, waits for a link that is opening.
@@ -34,36 +34,53 @@ impl Process {
 
     /// Gives a new process an address at a healthy replica of `role`, waiting for one up to the peer timeout.
     pub async fn place(&self, role: &'static str, traffic: Traffic, at: At) -> Run<Peer> {
-        let origin = &self.0.origin;
-        Ok(self.child(match self.0.node.with(|state| state.choose(origin.instance, origin.entry, role, u64::MAX)) {
-            Choice::Replica(node) => node,
-            Choice::None { .. } => Box::pin(self.await_replica(role, traffic, at)).await?,
-        }))
+        let search = async {
+            match self.choose(role, u64::MAX) {
+                Choice::Replica(node) => Ok(node),
+                Choice::None { .. } => Box::pin(self.await_replica(role, traffic, at)).await,
+            }
+        };
+        Ok(self.child(self.observe("a link", at, search).await?))
+    }
+
+    /// A process of this replica's own role stays here.
+    fn choose(&self, role: &str, since: u64) -> Choice {
+        let (replica, Origin { instance, entry, .. }) = (self.replica(), &self.0.origin);
+        self.with(|engine| {
+            let holds_up = |node, notice| engine.may_hold_up(*instance, node, notice);
+            let choice = if role == replica.role {
+                Choice::Replica(replica.me.clone())
+            } else {
+                replica.transport.with(|links| links.choose(*entry, role, since, holds_up))
+            };
+            if matches!(choice, Choice::Replica(_)) {
+                engine.note_placement(*instance);
+            }
+            choice
+        })
     }
 
     async fn await_replica(&self, role: &'static str, traffic: Traffic, at: At) -> Run<Address> {
-        let (node, origin, _wait) = (&self.0.node, &self.0.origin, self.begin_wait("a link", None, at));
-        let since = node.with(|state| state.links.next_serial());
-        node.0.hurry.notify_waiters();
-        let (mut other, mut drains) = (false, false);
-        let search = node.until(&node.0.dials_changed, |state| match state.choose(origin.instance, origin.entry, role, since) {
+        let transport = &self.replica().transport;
+        let (since, mut other, mut drains) = (transport.hurry(), false, false);
+        let search = transport.until_dialled(|| match self.choose(role, since) {
             Choice::Replica(replica) => Some(Some(replica)),
             Choice::None { settled, other_version, draining } => {
                 (other, drains) = (other_version, drains || draining);
                 (settled && (other_version || traffic == Traffic::Frames)).then_some(None)
             }
         });
-        let limit = patience(node.limits().peer_timeout);
-        let (cause, detail) = match timeout(if traffic == Traffic::Frames { limit.min(OPENING) } else { limit }, search).await {
-            Ok(Some(replica)) => return Ok(replica),
+        let limit = patience(self.limits().peer_timeout);
+        let (cause, detail) = match self.within(if traffic == Traffic::Frames { limit.min(OPENING) } else { limit }, search).await {
+            Some(Some(replica)) => return Ok(replica),
             _ if other => (Cause::Unavailable, format!("no replica of {role} runs this version of the entry")),
             _ if traffic != Traffic::Reliable => {
-                node.with(|state| state.note_placement(origin.instance));
+                self.with(|engine| engine.note_placement(self.instance()));
                 return Ok(Address::new(NodeId::NOWHERE, role, ""));
             }
             _ if drains => (Cause::Unavailable, format!("{role} is shutting down")),
             _ => {
-                let trouble = node.with(|state| state.links.trouble(role).to_owned());
+                let trouble = transport.with(|links| links.trouble(role).to_owned());
                 let reason = if trouble.is_empty() { String::new() } else { format!(" ({trouble})") };
                 (Cause::Lost, format!("no replica of {role} can be reached{reason}"))
             }
@@ -72,7 +89,7 @@ impl Process {
     }
 
     pub async fn place_many(&self, role: &'static str, count: i64, traffic: Traffic, at: At) -> Run<Peers> {
-        let limit = self.0.node.limits().processes;
+        let limit = self.limits().processes;
         let count = usize::try_from(count).map_err(|_| Fault::new(at, format!("cannot spawn {count} processes")))?;
         if count > limit {
             return Err(Fault::new(at, format!("cannot spawn {count} processes: the limit `processes` is {limit}")));
@@ -90,13 +107,13 @@ impl Process {
     }
 
     pub(super) fn place_at(&self, node: Address) -> Peer {
-        self.0.node.with(|state| state.note_placement(self.instance()));
+        self.with(|engine| engine.note_placement(self.instance()));
         self.child(node)
     }
 
     /// An address for [`Process::launch_here`].
     pub fn place_here(&self) -> Peer {
-        self.child(self.0.node.0.me.clone())
+        self.child(self.replica().me.clone())
     }
 
     /// Starts a placed process. The start leaves with the next write, and nothing is awaited of it.
@@ -129,20 +146,20 @@ impl Process {
 
     async fn start(&self, peer: &Peer, routine: u64, traffic: Traffic, arguments: Payload, at: At) -> Run<()> {
         self.pause().await;
-        let (node, origin) = (&self.0.node, &self.0.origin);
-        let mut arguments = Some(arguments);
-        let mut start = || Start {
+        let (replica, origin) = (self.replica(), &self.0.origin);
+        poll_fn(|context| if replica.transport.blocks(peer.node.id, context.waker()) { Poll::Pending } else { Poll::Ready(()) }).await;
+        let start = Start {
             instance: origin.instance,
             process: peer.process,
             entry: origin.entry,
             routine,
-            root: (origin.root.id != node.0.me.id).then(|| origin.root.clone()),
+            root: (origin.root.id != replica.me.id).then(|| origin.root.clone()),
             lossy: traffic != Traffic::Reliable,
             millis_left: origin.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()).as_millis() as u64),
             trace: self.child_trace(),
-            arguments: arguments.take().unwrap_or_default(),
+            arguments,
         };
-        poll_fn(|context| node.with(|state| state.poll_launch(context.waker(), &self.0.vitals, &peer.node, &mut start, at))).await
+        self.with(|engine| engine.launch(self.0.lossy, &peer.node, start, at))
     }
 
     fn child_trace(&self) -> Option<Trace> {
@@ -154,10 +171,10 @@ impl Process {
     where
         R: Future<Output = Run<()>> + Send + 'static,
     {
-        let (node, vitals) = (&self.0.node, Vitals::new(name, false));
-        node.with(|state| state.launch_here(self.instance(), &self.0.vitals, peer.process, vitals.clone(), at))?;
         let origin = Origin { trace: self.child_trace(), headers: None, ..self.0.origin.clone() };
-        Process::new(node, origin, peer.process, vitals).run(|process| Box::pin(body(process)));
+        let child = Process::new(self.0.host.clone(), origin, peer.process, name, false);
+        self.0.host.enter(&child, &mut |engine| engine.launch_here(self.instance(), self.0.lossy, peer.process, name, at))?;
+        child.run(|process| Box::pin(body(process)));
         Ok(())
     }
 }

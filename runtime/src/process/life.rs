@@ -3,17 +3,21 @@
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 
 use super::Process;
+use super::messages::encode;
 use crate::engine::Compensation;
-use crate::failure::{Fault, Run};
-use crate::host::Node;
+use crate::failure::{At, Failure, Fault, Run};
 use crate::sync::lock;
-use crate::wire::InstanceId;
+use crate::wire::Payload;
 
 pub(crate) type Task = Pin<Box<dyn Future<Output = Run<()>> + Send>>;
+
+/// A routine, which takes its arguments encoded.
+pub(crate) type Body = Arc<dyn Fn(Process, Payload) -> Task + Send + Sync>;
 
 /// The calls in progress. Only the newest is polled and none owns another, so depth costs neither time nor native stack.
 struct Stack {
@@ -37,7 +41,7 @@ impl Stack {
                     },
                     Poll::Pending if process.0.has_callee.load(Ordering::Relaxed) => {
                         process.0.has_callee.store(false, Ordering::Relaxed);
-                        if let Some(callee) = lock(&process.0.rare).callee.take() {
+                        if let Some(callee) = lock(&process.0.state).callee.take() {
                             self.callers.push(std::mem::replace(&mut self.newest, callee));
                         }
                     }
@@ -54,82 +58,81 @@ fn guarded<T>(process: &Process, work: impl FnOnce() -> T) -> Run<T> {
 }
 
 impl Process {
-    /// Runs a process that its node has admitted.
-    pub(crate) fn run(self, body: impl FnOnce(Process) -> Task) {
-        let task = guarded(&self, || body(self.clone())).unwrap_or_else(|fault| Box::pin(std::future::ready(Err(fault))));
-        self.0.node.clone().spawn(self.live(task));
+    fn task(&self, body: impl FnOnce(Process) -> Task) -> Task {
+        guarded(self, || body(self.clone())).unwrap_or_else(|fault| Box::pin(std::future::ready(Err(fault))))
     }
 
-    async fn live(self, task: Task) {
-        let (node, vitals) = (&self.0.node, &self.0.vitals);
-        if let Some(observer) = &node.0.config.observer {
-            observer(&self);
-        }
+    /// Runs a process that its host has taken in.
+    pub(crate) fn run(&self, body: impl FnOnce(Process) -> Task) {
+        self.0.host.run(self.clone(), self.task(body));
+    }
+
+    pub(crate) async fn live(self, task: Task) {
         let (mut stack, mut known) = (Stack::new(task), false);
         let result = poll_fn(|context| {
             if !std::mem::replace(&mut known, true) {
-                vitals.set_task(context.waker());
+                lock(&self.0.state).task = Some(context.waker().clone());
             }
-            if vitals.is_stopped() { Poll::Ready(Ok(())) } else { stack.poll(&self, context) }
+            if self.is_stopped() { Poll::Ready(Ok(())) } else { stack.poll(&self, context) }
         });
-        if let Some(fault) = result.await.err().filter(|_| !vitals.is_stopped()) {
+        if let Some(fault) = result.await.err().filter(|_| !self.is_stopped()) {
             self.fail(fault);
         }
         drop(stack);
         if let Some(method) = self.close() {
             _ = method.await;
         }
-        node.with(|state| state.end(self.instance(), self.0.id, vitals.lossy));
+        self.with(|engine| engine.end(self.instance(), self.0.id, self.0.lossy));
+    }
+
+    pub(crate) fn stop(&self, failure: Option<Arc<Failure>>, compensations_follow: bool) {
+        let mut state = lock(&self.0.state);
+        (state.failure, state.compensations_follow) = (failure, compensations_follow);
+        self.0.stopped.store(true, Ordering::Release);
+        state.task.take().into_iter().for_each(Waker::wake);
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.0.stopped.load(Ordering::Acquire)
     }
 
     fn fail(&self, fault: Fault) {
-        let failure = fault.into_failure(self.0.node.role());
+        let failure = fault.into_failure(self.role());
         tracing::debug!(instance = %self.instance(), process = self.name(), "a process fails its instance: {failure}");
-        self.0.node.with(|state| state.fail(self.instance(), failure));
+        self.with(|engine| engine.fail(self.instance(), failure));
     }
 
     /// Runs the hooks. Returns the end of a cancelled method, if a compensation could otherwise overtake it.
     fn close(&self) -> Option<tokio::sync::oneshot::Receiver<()>> {
-        let (failure, compensations_follow) = self.0.vitals.epitaph();
-        let rare = std::mem::take(&mut *lock(&self.0.rare));
-        rare.hooks.into_iter().for_each(|hook| hook(failure.as_deref()));
-        rare.method.filter(|_| compensations_follow)
-    }
-
-    /// Registers a compensation. It is polled only if the instance fails.
-    pub fn undo(&self, compensation: impl Future<Output = Run<()>> + Send + 'static) {
-        self.register(Box::pin(compensation));
+        let mut state = std::mem::take(&mut *lock(&self.0.state));
+        lock(&self.0.state).closures = std::mem::take(&mut state.closures);
+        state.hooks.into_iter().for_each(|hook| hook(state.failure.as_deref()));
+        state.method.filter(|_| state.compensations_follow)
     }
 
     /// Registers a compensation: one of the role's routines, which runs only if the instance fails.
-    pub fn undo_with<A: serde::Serialize + ?Sized>(&self, routine: u64, arguments: &A, at: crate::failure::At) -> Run<()> {
-        let (arguments, process) = (super::messages::encode(arguments, at)?, self.clone());
-        let body =
-            self.0.node.0.bodies.get(&routine).cloned().ok_or_else(|| Fault::new(at, "the role has no such compensation"))?;
-        self.undo(async move { body(process, arguments).await });
+    pub fn undo_with<A: serde::Serialize + ?Sized>(&self, routine: u64, arguments: &A, at: At) -> Run<()> {
+        let compensation = Compensation { process: self.0.id, routine, arguments: encode(arguments, at)? };
+        self.with(|engine| engine.register(self.instance(), compensation));
         Ok(())
     }
 
-    fn register(&self, task: Task) {
-        let process = self.clone();
-        let compensation = Box::pin(async move {
-            process.0.depth.store(0, Ordering::Relaxed);
-            let mut stack = Stack::new(task);
-            poll_fn(|context| stack.poll(&process, context)).await.map_err(|fault| fault.into_failure(process.0.node.role()))
-        });
-        self.0.node.with(|state| state.register(self.instance(), compensation));
+    pub fn undo(&self, compensation: impl Future<Output = Run<()>> + Send + 'static) {
+        lock(&self.0.state).closures.push(Box::pin(compensation));
+        _ = self.undo_with(u64::MAX, &(), "");
     }
-}
 
-/// Runs one replica's compensations for a failed instance, newest first.
-pub(crate) async fn compensate(node: Node, instance: InstanceId, compensations: Vec<Compensation>) {
-    let (count, mut failures) = (compensations.len(), Vec::new());
-    for compensation in compensations.into_iter().rev() {
-        tokio::task::coop::consume_budget().await;
-        if let Err(failure) = compensation.await {
-            tracing::error!(%instance, "a compensation failed: {failure}");
-            failures.push(failure);
-        }
+    pub(crate) fn release(self) {
+        let closures = std::mem::take(&mut lock(&self.0.state).closures);
+        drop(closures);
     }
-    node.with(|state| state.compensated(instance, count, failures));
+
+    /// Runs one of its compensations, after its end.
+    pub(crate) async fn compensate(&self, routine: Option<&Body>, arguments: Payload) -> Result<(), Failure> {
+        let missing = || Fault::new("", "the role has no such compensation").into_failure(self.role());
+        let task = match routine { Some(routine) => self.task(|process| routine(process, arguments)), None => lock(&self.0.state).closures.pop().ok_or_else(missing)? };
+        let mut stack = Stack::new(task);
+        self.0.depth.store(0, Ordering::Relaxed);
+        poll_fn(|context| stack.poll(self, context)).await.map_err(|fault| fault.into_failure(self.role()))
+    }
 }

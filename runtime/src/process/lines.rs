@@ -9,11 +9,10 @@ use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::messages::{decode, encode};
-use super::{Port, Process};
+use super::messages::{decode, encode, poll_send};
+use super::{Host, Port, Process};
 use crate::engine::{Handover, Route};
 use crate::failure::{At, Fault, Run};
-use crate::host::Node;
 use crate::wire::{Address, Lane, Payload, Peer, QueueId, SessionId, blob};
 
 /// One end of the connection between two parties of a session. Copies share their state.
@@ -21,7 +20,7 @@ use crate::wire::{Address, Lane, Payload, Peer, QueueId, SessionId, blob};
 pub struct Line(Arc<Held>);
 
 struct Held {
-    node: Node,
+    host: Arc<dyn Host>,
     /// As it was when this holder took it.
     line: Handover,
     /// Where this holder reads.
@@ -33,7 +32,7 @@ struct Held {
 impl Drop for Held {
     fn drop(&mut self) {
         if !*self.delegated.get_mut() {
-            self.node.with(|state| state.release_line(self.queue, true));
+            self.host.with(self.queue.instance, |engine| engine.release_line(self.queue, true));
         }
     }
 }
@@ -66,9 +65,9 @@ impl Outside {
 }
 
 impl Line {
-    fn new(node: &Node, line: Handover, queue: QueueId) -> Line {
+    fn new(host: &Arc<dyn Host>, line: Handover, queue: QueueId) -> Line {
         Line(Arc::new(Held {
-            node: node.clone(),
+            host: host.clone(),
             sent: AtomicU64::new(line.sent),
             line,
             queue,
@@ -93,11 +92,7 @@ impl Line {
     pub(super) fn poll_post(&self, context: &Context<'_>, payload: &mut Payload, at: At) -> Poll<Run<()>> {
         let Handover { far, outward, .. } = &self.0.line;
         let route = Route { node: &far.node, queue: QueueId { process: far.process, lane: *outward, ..self.0.queue } };
-        self.0.node.with(|state| {
-            ready!(state.poll_room(context.waker(), route, payload, at))?;
-            state.send(route, Some(self.0.sent.fetch_add(1, Ordering::Relaxed)), std::mem::take(payload));
-            Poll::Ready(Ok(()))
-        })
+        poll_send(&self.0.host, context, route, || Some(self.0.sent.fetch_add(1, Ordering::Relaxed)), payload, at)
     }
 
     pub async fn send_outside(&self, operation: &str, json: Option<Bytes>, at: At) -> Run<()> {
@@ -112,7 +107,7 @@ impl Line {
     }
 
     pub fn poll_outside(&self, context: &mut Context<'_>, at: At) -> Poll<Run<(String, Option<Bytes>)>> {
-        let payload = ready!(self.0.node.with(|state| state.poll_receive(context.waker(), self.0.queue, self.sources(), at)))?;
+        let payload = ready!(self.0.host.with(self.0.queue.instance, |engine| engine.poll_receive(context.waker(), self.0.queue, self.sources(), at)))?;
         let Outside { operation, has_value, json } = decode(payload, at)?;
         Poll::Ready(Ok((operation, has_value.then_some(json))))
     }
@@ -143,13 +138,13 @@ impl Process {
         let (inward, outward) = (Lane::line(session, other, own), Lane::line(session, own, other));
         let line = Handover { home: self.me(), inward, far, outward, outside, generation: 0, received: 0, sent: 0 };
         let queue = line.home_queue(self.instance());
-        self.0.node.with(|state| state.open_line(queue));
-        Line::new(&self.0.node, line, queue)
+        self.with(|engine| engine.open_line(queue));
+        Line::new(&self.0.host, line, queue)
     }
 
     /// Waits at a channel, within the instance, for the other running parties. Returns their addresses.
     pub async fn meet<const N: usize>(&self, channel: u64, own: u32, others: [u32; N], at: At) -> Run<[Peer; N]> {
-        self.0.node.with(|state| state.meet(self.instance(), channel, own, N + 1, self.me()));
+        self.with(|engine| engine.meet(self.instance(), channel, own, N + 1, self.me()));
         let (queue, root) = (self.queue(self.0.id, Lane::MEETING), &self.0.origin.root);
         let met: Vec<(u32, Peer)> = decode(self.take_from(queue, [root; 2], "the other parties at a channel", at).await?, at)?;
         exactly(
@@ -166,7 +161,7 @@ impl Process {
     pub async fn delegate(&self, lines: &[&Line], port: &impl Port, at: At) -> Run<()> {
         let hand_over = |Line(held): &Line| {
             held.delegated.store(true, Ordering::Relaxed);
-            let received = self.0.node.with(|state| state.release_line(held.queue, false));
+            let received = self.with(|engine| engine.release_line(held.queue, false));
             Handover {
                 generation: held.line.generation + 1,
                 received,
@@ -181,8 +176,8 @@ impl Process {
     pub async fn adopt<const N: usize>(&self, port: &impl Port, at: At) -> Run<[Line; N]> {
         let lines: Vec<Handover> = decode(self.take(port.way(), "a delegation", at).await?, at)?;
         let adopt = |line| {
-            let queue = self.0.node.with(|state| state.adopt_line(self.instance(), &line, self.me()));
-            Line::new(&self.0.node, line, queue)
+            let queue = self.with(|engine| engine.adopt_line(self.instance(), &line, self.me()));
+            Line::new(&self.0.host, line, queue)
         };
         exactly(lines.into_iter().map(adopt).collect(), at)
     }

@@ -5,11 +5,14 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use super::Process;
+use super::timer::Timer;
 use crate::failure::{At, Fault, Run};
 use crate::sync::lock;
 
 /// A process that never waits lets others run after this long.
 const SLICE: Duration = Duration::from_millis(1);
+/// The same in steps, where no real time may count.
+const SIMULATED_SLICE: u32 = 4096;
 const STEPS_BETWEEN_LOOKS: u32 = 32;
 
 impl Process {
@@ -19,16 +22,28 @@ impl Process {
         let steps = self.0.steps.load(Ordering::Relaxed).wrapping_add(1);
         self.0.steps.store(steps, Ordering::Relaxed);
         if steps.is_multiple_of(STEPS_BETWEEN_LOOKS) && self.slice_is_over(steps) {
+            self.give_way().await;
+        }
+    }
+
+    pub(super) async fn give_way(&self) {
+        if self.replica().simulation.is_some() {
+            // A virtual clock moves only while nothing can run.
+            Box::pin(tokio::time::sleep(SLICE)).await;
+        } else {
             tokio::task::yield_now().await;
         }
     }
 
     fn slice_is_over(&self, steps: u32) -> bool {
-        let (mut rare, now) = (lock(&self.0.rare), Instant::now());
-        if steps == STEPS_BETWEEN_LOOKS {
-            rare.working_since = Some(now);
+        if self.replica().simulation.is_some() {
+            return steps >= SIMULATED_SLICE;
         }
-        rare.working_since.is_none_or(|since| now - since >= SLICE)
+        let (mut state, now) = (lock(&self.0.state), Instant::now());
+        if steps == STEPS_BETWEEN_LOOKS {
+            state.working_since = Some(now);
+        }
+        state.working_since.is_none_or(|since| now - since >= SLICE)
     }
 
     /// Waits until the instance fails.
@@ -37,20 +52,23 @@ impl Process {
     }
 
     pub async fn sleep(&self, duration: Duration, at: At) {
-        let _wait = self.begin_wait("the end of a sleep", None, at);
-        tokio::time::sleep(duration).await;
+        let mut timer = Timer::new(self, duration);
+        _ = self.observe_by_polling(("the end of a sleep", None), at, |context| timer.poll(context).map(Ok)).await;
     }
 
     /// In Unix milliseconds.
     pub fn now(&self) -> i64 {
-        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as i64)
+        self.observe_now("the time", || {
+            let time = self.replica().simulation.as_ref().map_or_else(SystemTime::now, |simulation| simulation.time());
+            time.duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as i64)
+        })
     }
 
     /// Bits that follow from the instance's id, and do not give it away.
     fn random_bits(&self) -> u64 {
         let mut hasher = DefaultHasher::new();
         (self.instance(), self.id(), self.draw()).hash(&mut hasher);
-        hasher.finish()
+        self.observe_now("a random number", || hasher.finish())
     }
 
     fn below(&self, bound: u64) -> u64 {

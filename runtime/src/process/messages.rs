@@ -1,6 +1,7 @@
 //! Reliable messages and selections, to a process or on a line.
 
 use std::future::poll_fn;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -8,7 +9,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::lines::Outside;
-use super::{Line, Process};
+use super::timer::Timer;
+use super::{Host, Line, Process};
 use crate::engine::Route;
 use crate::failure::{At, Fault, Run};
 use crate::sync::lock;
@@ -68,6 +70,25 @@ pub(crate) fn decode<T: DeserializeOwned>(payload: Payload, at: At) -> Run<T> {
     payload.decode().map_err(|Malformed(reason)| Fault::new(at, reason))
 }
 
+/// Sends once both the link's window and the queue have room.
+pub(super) fn poll_send(
+    host: &Arc<dyn Host>,
+    context: &Context<'_>,
+    route: Route<'_>,
+    number: impl FnOnce() -> Option<u64>,
+    payload: &mut Payload,
+    at: At,
+) -> Poll<Run<()>> {
+    if host.replica().transport.blocks(route.node.id, context.waker()) {
+        return Poll::Pending;
+    }
+    host.with(route.queue.instance, |engine| {
+        ready!(engine.poll_room(context.waker(), route, payload, at))?;
+        engine.send(route, number(), std::mem::take(payload));
+        Poll::Ready(Ok(()))
+    })
+}
+
 impl Process {
     /// `operation` is the message's name, which only an outsider is told.
     pub async fn send<T: Serialize + ?Sized>(&self, port: &impl Port, operation: &str, value: &T, at: At) -> Run<()> {
@@ -109,13 +130,17 @@ impl Process {
     /// `None` if time runs out. Then the message is dropped when it comes.
     pub async fn receive_within<T: DeserializeOwned>(&self, port: &impl Port, within: Duration, at: At) -> Run<Option<T>> {
         let way = port.way();
-        match tokio::time::timeout(within, self.take(way, "a message", at)).await {
-            Ok(payload) => way.decode(payload?, at).map(Some),
-            Err(_) => {
-                self.0.node.with(|state| state.skip(self.inbound(way).0));
-                Ok(None)
-            }
-        }
+        let ((queue, sources), mut timer) = (self.inbound(way), Timer::new(self, within));
+        self.pause().await;
+        let taken = self.observe_by_polling(("a message", Some(sources[0])), at, |context| {
+            let polled = self.with(|engine| engine.poll_receive(context.waker(), queue, sources, at));
+            timer.limit(context, polled).map(Option::transpose)
+        });
+        let Some(payload) = taken.await? else {
+            self.with(|engine| engine.skip(queue));
+            return Ok(None);
+        };
+        way.decode(payload, at).map(Some)
     }
 
     /// Returns the position in `labels` of the one that was selected.
@@ -125,13 +150,13 @@ impl Process {
         let position = labels.iter().position(|known| *known == label);
         let position = position.ok_or_else(|| Fault::new(at, format!("`{label}` is not a label here")))?;
         let has_value = payload.size() > label.len() + 1;
-        lock(&self.0.rare).offered = has_value.then(|| Box::new((payload, port.way().is_outside())));
+        lock(&self.0.state).offered = has_value.then(|| Box::new((payload, port.way().is_outside())));
         Ok(position)
     }
 
     /// The value that came with the label of the latest `offer`.
     pub fn carried<T: DeserializeOwned>(&self, at: At) -> Run<T> {
-        match lock(&self.0.rare).offered.take().map(|offered| *offered) {
+        match lock(&self.0.state).offered.take().map(|offered| *offered) {
             Some((payload, true)) => decode::<Outside>(payload, at)?.value(at),
             Some((payload, false)) => decode::<(String, T)>(payload, at).map(|(_, value)| value),
             // A value such as `()` takes no bytes.
@@ -148,7 +173,7 @@ impl Process {
                 Way::Line(line) => line.poll_post(context, &mut payload, at),
             };
             if polled.is_pending() {
-                wait.get_or_insert_with(|| self.begin_wait("room to send", Some(way.far()), at));
+                wait.get_or_insert_with(|| self.show_waiting("room to send", Some(way.far()), at));
             }
             polled
         })
@@ -157,11 +182,7 @@ impl Process {
 
     fn poll_post(&self, context: &Context<'_>, peer: &Peer, payload: &mut Payload, at: At) -> Poll<Run<()>> {
         let route = Route { node: &peer.node, queue: self.queue(peer.process, Lane::direct(self.0.id)) };
-        self.0.node.with(|state| {
-            ready!(state.poll_room(context.waker(), route, payload, at))?;
-            state.send(route, None, std::mem::take(payload));
-            Poll::Ready(Ok(()))
-        })
+        poll_send(&self.0.host, context, route, || None, payload, at)
     }
 
     fn inbound<'a>(&self, way: Way<'a>) -> (QueueId, [&'a Address; 2]) {
@@ -178,14 +199,7 @@ impl Process {
 
     pub(super) async fn take_from(&self, queue: QueueId, sources: [&Address; 2], what: &'static str, at: At) -> Run<Payload> {
         self.pause().await;
-        let mut wait = None;
-        poll_fn(|context| {
-            let polled = self.0.node.with(|state| state.poll_receive(context.waker(), queue, sources, at));
-            if polled.is_pending() {
-                wait.get_or_insert_with(|| self.begin_wait(what, Some(sources[0]), at));
-            }
-            polled
-        })
-        .await
+        let poll = |context: &mut Context<'_>| self.with(|engine| engine.poll_receive(context.waker(), queue, sources, at));
+        self.observe_by_polling((what, Some(sources[0])), at, poll).await
     }
 }

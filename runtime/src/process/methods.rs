@@ -2,11 +2,14 @@
 
 use std::io;
 use std::num::NonZero;
+use std::pin::Pin;
 use std::sync::OnceLock;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::oneshot;
-use tokio::task::JoinHandle;
+use tokio::task::{JoinError, JoinHandle};
 use tracing::Instrument;
 
 use super::Process;
@@ -52,13 +55,13 @@ impl Process {
             instance: origin.instance,
             process: self.0.id,
             step: self.draw(),
-            deadline: origin.deadline,
+            deadline: origin.deadline.map(Into::into),
             headers: origin.headers.clone(),
         }
     }
 
     /// Runs the user's method `name`. Its error or panic is a fault.
-    pub async fn invoke<T: Send + 'static>(
+    pub async fn invoke<T: Serialize + DeserializeOwned + Send + 'static>(
         &self,
         name: &'static str,
         method: impl Future<Output = Result<T>> + Send + 'static,
@@ -67,17 +70,17 @@ impl Process {
         let workers =
             workers().as_ref().map_err(|error| Fault::new(at, format!("no thread could be started for `{name}`: {error}")))?;
         let (running, stopped) = oneshot::channel();
-        lock(&self.0.rare).method = Some(stopped);
+        lock(&self.0.state).method = Some(stopped);
         let task = async move {
             let _running = running;
             method.await
         };
         let mut task = Method(workers.spawn(task.instrument(tracing::info_span!("method", name, instance = %self.instance()))));
-        let _wait = self.begin_wait(name, None, at);
-        match (&mut task.0).await.map_err(|error| error.try_into_panic()) {
+        let outcome = |ended: std::result::Result<Result<T>, JoinError>| match ended.map_err(JoinError::try_into_panic) {
             Ok(result) => result.map_err(|error| Fault::new(at, error.to_string())),
             Err(Ok(panic)) => Err(Fault::panicked(name, &*panic, at)),
             Err(Err(_)) => Err(Fault::over(at)),
-        }
+        };
+        self.observe_by_polling((name, None), at, |context| Pin::new(&mut task.0).poll(context).map(outcome)).await
     }
 }

@@ -1,7 +1,10 @@
 //! A process, as generated code uses it: one method for each action of a projected routine.
 //!
-//! All that a process observes (messages, methods' results, time, randomness and new ids) comes through these methods.
+//! This file is its core. Each of the others adds one kind of action, and `observation` is the step that they all go through.
 
+mod host;
+mod observation;
+mod timer;
 mod calls;
 mod channel;
 mod claims;
@@ -18,19 +21,21 @@ mod outsiders;
 mod parts;
 mod servers;
 
-use std::any::Any;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::task::Waker;
+use std::time::Duration;
 
 use http::HeaderMap;
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 
-use crate::engine::Vitals;
-use crate::failure::{At, Failure};
-use crate::host::Node;
+use crate::engine::Engine;
+use crate::failure::Failure;
+use crate::settings::Limits;
 use crate::sync::lock;
 use crate::wire::{Address, InstanceId, Lane, Payload, Peer, ProcessId, QueueId, Start, Trace, mix};
+pub(crate) use host::{Host, Replica, Simulation};
 pub use calls::{Call, Step};
 pub use channel::Channel;
 pub use claims::Correlation;
@@ -38,7 +43,7 @@ pub(crate) use claims::{Claims, QueueFull, claim_key};
 pub use context::{Context, Error, Result};
 pub use frames::{Ends, Label, ReceiveEnd, SendEnd};
 pub use launch::Traffic;
-pub(crate) use life::{Task, compensate};
+pub(crate) use life::{Body, Task};
 pub use lines::Line;
 pub use messages::Port;
 pub(crate) use messages::decode;
@@ -63,23 +68,31 @@ pub(crate) struct Origin {
 pub struct Process(Arc<Inner>);
 
 struct Inner {
-    node: Node,
+    host: Arc<dyn Host>,
     origin: Origin,
     id: ProcessId,
-    vitals: Arc<Vitals>,
+    name: &'static str,
+    /// Whether it uses frames, so that its loss need not fail the instance.
+    lossy: bool,
+    stopped: AtomicBool,
     /// Counts the ids, keys and random numbers that it has drawn.
     draws: AtomicU64,
     /// Counts its steps since its task was last polled.
     steps: AtomicU32,
     depth: AtomicUsize,
     has_callee: AtomicBool,
-    rare: Mutex<Rare>,
+    state: Mutex<State>,
 }
 
 type Hook = Box<dyn FnOnce(Option<&Failure>) + Send>;
 
+/// What changes seldom enough for a lock.
 #[derive(Default)]
-struct Rare {
+struct State {
+    task: Option<Waker>,
+    /// The failure that has stopped it, and whether compensations wait for its end.
+    failure: Option<Arc<Failure>>,
+    compensations_follow: bool,
     working_since: Option<Instant>,
     /// A call that is about to go on the process's stack.
     callee: Option<Task>,
@@ -89,41 +102,42 @@ struct Rare {
     offered: Option<Box<(Payload, bool)>>,
     hooks: Vec<Hook>,
     parts: OwnParts,
-    locals: Vec<Box<dyn Any + Send>>,
-}
-
-/// Shows a process as waiting, for as long as it lives.
-struct Wait<'a>(&'a Vitals);
-
-impl Drop for Wait<'_> {
-    fn drop(&mut self) {
-        self.0.end_wait();
-    }
+    closures: Vec<Task>,
 }
 
 impl Process {
-    pub(crate) fn new(node: &Node, origin: Origin, id: ProcessId, vitals: Arc<Vitals>) -> Self {
+    pub(crate) fn new(host: Arc<dyn Host>, origin: Origin, id: ProcessId, name: &'static str, lossy: bool) -> Self {
         Process(Arc::new(Inner {
-            node: node.clone(),
+            host,
             origin,
             id,
-            vitals,
+            name,
+            lossy,
+            stopped: AtomicBool::new(false),
             draws: AtomicU64::new(0),
             steps: AtomicU32::new(0),
             depth: AtomicUsize::new(0),
             has_callee: AtomicBool::new(false),
-            rare: Mutex::default(),
+            state: Mutex::default(),
         }))
     }
 
-    pub(crate) fn launched(node: &Node, start: &Start, root: Address, vitals: Arc<Vitals>) -> Self {
+    pub(crate) fn launched(host: Arc<dyn Host>, start: &Start, root: Address, name: &'static str) -> Self {
         let deadline = start.millis_left.and_then(|left| Instant::now().checked_add(Duration::from_millis(left)));
         let origin = Origin { instance: start.instance, entry: start.entry, root, deadline, headers: None, trace: start.trace };
-        Process::new(node, origin, start.process, vitals)
+        Process::new(host, origin, start.process, name, start.lossy)
     }
 
-    pub fn node(&self) -> &Node {
-        &self.0.node
+    pub(crate) fn key(&self) -> (InstanceId, ProcessId) {
+        (self.instance(), self.0.id)
+    }
+
+    fn replica(&self) -> &Replica {
+        self.0.host.replica()
+    }
+
+    fn with<R>(&self, work: impl FnOnce(&mut Engine) -> R) -> R {
+        self.0.host.with(self.instance(), work)
     }
 
     pub fn instance(&self) -> InstanceId {
@@ -136,11 +150,11 @@ impl Process {
 
     /// The name of its routine.
     pub fn name(&self) -> &'static str {
-        self.0.vitals.name
+        self.0.name
     }
 
     pub fn me(&self) -> Peer {
-        Peer { node: self.0.node.0.me.clone(), process: self.0.id }
+        Peer { node: self.replica().me.clone(), process: self.0.id }
     }
 
     /// The trace that it is part of, with its launcher's span as the parent.
@@ -154,63 +168,24 @@ impl Process {
 
     /// Calls `hook` when the process ends or is stopped, before the root can answer.
     pub fn on_end(&self, hook: impl FnOnce(Option<&Failure>) + Send + 'static) {
-        lock(&self.0.rare).hooks.push(Box::new(hook));
+        lock(&self.0.state).hooks.push(Box::new(hook));
     }
 
     pub(crate) fn parts(&self) -> &Parts {
-        self.0.node.parts()
+        &self.replica().parts
     }
 
     /// `work` must not use the process.
     pub(crate) fn with_own_parts<R>(&self, work: impl FnOnce(&mut OwnParts) -> R) -> R {
-        work(&mut lock(&self.0.rare).parts)
+        work(&mut lock(&self.0.state).parts)
     }
 
-    pub fn limits(&self) -> &crate::settings::Limits {
-        self.0.node.limits()
+    pub fn limits(&self) -> &Limits {
+        &self.replica().limits
     }
 
     pub fn role(&self) -> &'static str {
-        self.0.node.role()
-    }
-
-    /// `None` if time runs out first.
-    pub(crate) async fn within<F: Future>(&self, limit: Duration, future: F) -> Option<F::Output> {
-        tokio::time::timeout(limit, future).await.ok()
-    }
-
-    /// Every observation of a process goes through here.
-    pub(crate) async fn observe<T>(
-        &self,
-        what: &'static str,
-        at: At,
-        live: impl Future<Output = crate::failure::Run<T>>,
-    ) -> crate::failure::Run<T>
-    where
-        T: serde::Serialize + serde::de::DeserializeOwned,
-    {
-        self.wait(what, at, live).await
-    }
-
-    /// Works on the process's one value of this type, which is dropped when the process ends.
-    pub fn with_local<T: Default + Send + 'static, R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
-        // It is taken out, so that `work` can use the process.
-        let taken = lock(&self.0.rare).locals.extract_if(.., |local| local.is::<T>()).next();
-        let mut local: Box<T> = taken.and_then(|local| local.downcast().ok()).unwrap_or_default();
-        let result = work(&mut local);
-        lock(&self.0.rare).locals.push(local);
-        result
-    }
-
-    /// Awaits `future`, and meanwhile shows the process as waiting for `what`.
-    pub async fn wait<F: Future>(&self, what: &'static str, at: At, future: F) -> F::Output {
-        let _wait = self.begin_wait(what, None, at);
-        future.await
-    }
-
-    fn begin_wait(&self, what: &'static str, from: Option<&Address>, at: At) -> Wait<'_> {
-        self.0.vitals.begin_wait(what, from, at);
-        Wait(&self.0.vitals)
+        self.replica().role
     }
 
     fn draw(&self) -> u64 {

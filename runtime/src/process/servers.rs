@@ -5,11 +5,10 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::Process;
+use super::{Host, Process};
 use super::messages::{decode, encode};
 use crate::engine::Route;
 use crate::failure::{At, Fault, Run};
-use crate::host::Node;
 use crate::wire::{Address, Lane, Payload, Peer, QueueId};
 
 /// A handle to a process that is or will become a server. The server is released when the last copy goes.
@@ -17,7 +16,7 @@ use crate::wire::{Address, Lane, Payload, Peer, QueueId};
 pub struct Server(Arc<Handle>);
 
 struct Handle {
-    node: Node,
+    host: Arc<dyn Host>,
     at: Address,
     queue: QueueId,
 }
@@ -26,7 +25,7 @@ impl Handle {
     /// Asks for the values to be given to a copy, or with `None` to be dropped. One holder asks, so they stay in order.
     fn ask(&self, copy: Option<&Peer>) {
         let request = Payload::encode(&copy).unwrap_or_default();
-        self.node.with(|state| state.send(Route { node: &self.at, queue: self.queue }, None, request));
+        self.host.with(self.queue.instance, |engine| engine.send(Route { node: &self.at, queue: self.queue }, None, request));
     }
 }
 
@@ -39,10 +38,10 @@ impl Drop for Handle {
 impl Process {
     pub fn serve<A: Serialize + ?Sized>(&self, values: &A, at: At) -> Run<()> {
         let values = encode(values, at)?;
-        self.0.node.with(|state| match state.oversize(&values) {
+        self.with(|engine| match engine.oversize(&values) {
             Some(detail) => Err(Fault::new(at, detail)),
             None => {
-                state.serve(self.queue(self.0.id, Lane::SERVER), values);
+                engine.serve(self.queue(self.0.id, Lane::SERVER), values);
                 Ok(())
             }
         })
@@ -50,7 +49,7 @@ impl Process {
 
     pub fn hold(&self, server: &Peer) -> Server {
         Server(Arc::new(Handle {
-            node: self.0.node.clone(),
+            host: self.0.host.clone(),
             at: server.node.clone(),
             queue: self.queue(server.process, Lane::SERVER),
         }))
@@ -64,7 +63,7 @@ impl Process {
     }
 
     pub async fn inherit<A: DeserializeOwned>(&self, at: At) -> Run<A> {
-        let (queue, here) = (self.queue(self.0.id, Lane::INHERITANCE), &self.0.node.0.me);
+        let (queue, here) = (self.queue(self.0.id, Lane::INHERITANCE), &self.replica().me);
         decode(self.take_from(queue, [here; 2], "its server's values", at).await?, at)
     }
 }

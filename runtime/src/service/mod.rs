@@ -2,6 +2,8 @@
 
 mod program;
 mod replica;
+#[cfg(feature = "simulation")]
+pub mod simulation;
 pub mod testing;
 
 use crate::description::{Accept, Input, Project};

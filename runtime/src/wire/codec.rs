@@ -67,11 +67,11 @@ pub(super) fn take<T: DeserializeOwned>(inline: &mut &[u8], blobs: &mut VecDeque
     Ok(value)
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Blob(#[serde(with = "blob")] Bytes);
 
 /// An encoded value.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Payload {
     inline: Blob,
     blobs: Vec<Blob>,

@@ -42,17 +42,16 @@ pub(crate) fn mix(parent: u64, child: u64) -> u64 {
     scramble(parent.wrapping_add(scramble(child.wrapping_add(0x9e37_79b9_7f4a_7c15))))
 }
 
-fn random() -> u64 {
+/// Ids are random and come from trusted peers, so a fixed hasher is safe. It makes a simulation repeat exactly.
+pub(crate) type IdMap<K, V> = std::collections::HashMap<K, V, foldhash::fast::FixedState>;
+
+pub(crate) fn random() -> u64 {
     RandomState::new().hash_one(())
 }
 
 impl NodeId {
     /// Where a process is placed when its role is down and only frames were expected of it.
     pub const NOWHERE: NodeId = NodeId(0);
-
-    pub fn random() -> Self {
-        NodeId(random().max(1))
-    }
 }
 
 impl Lane {
@@ -82,11 +81,12 @@ pub struct InstanceId {
 
 impl InstanceId {
     pub(crate) fn random() -> Self {
-        InstanceId::rooted_at(NodeId::random())
+        InstanceId { serial: random(), root: NodeId(random().max(1)) }
     }
 
-    pub(crate) fn rooted_at(root: NodeId) -> Self {
-        InstanceId { serial: random(), root }
+    /// Which of a replica's partitions holds its processes there.
+    pub(crate) fn partition(self, partitions: usize) -> usize {
+        ((u128::from(self.serial) * partitions as u128) >> 64) as usize
     }
 
     pub(crate) fn root_process(self) -> ProcessId {

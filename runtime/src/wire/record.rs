@@ -134,6 +134,31 @@ pub(crate) enum Record {
 }
 
 impl Record {
+    /// `None` for a record about a connection or a replica.
+    pub fn instance(&self) -> Option<InstanceId> {
+        match self {
+            Record::Hello(_) | Record::Resume(_) | Record::Goodbye | Record::Draining | Record::Drained => None,
+            Record::Start(start) => Some(start.instance),
+            Record::Message { queue, .. } | Record::Forward { queue, .. } | Record::Pause(queue) | Record::Proceed(queue) => {
+                Some(queue.instance)
+            }
+            Record::Pull { home, .. } | Record::Taken { home, .. } => Some(home.instance),
+            Record::Attempt { instance, .. }
+            | Record::Forget { instance, .. }
+            | Record::Launched { instance, .. }
+            | Record::Joined { instance, .. }
+            | Record::Report { instance, .. }
+            | Record::Meet { instance, .. }
+            | Record::Failed { instance, .. }
+            | Record::Unreachable { instance, .. }
+            | Record::CompensationFailed { instance, .. }
+            | Record::Inquire { instance }
+            | Record::Concluded { instance }
+            | Record::Gone { instance, .. }
+            | Record::Conclude { instance, .. } => Some(*instance),
+        }
+    }
+
     /// The instance that could wait for ever if this record never arrived.
     pub fn needed_by(&self) -> Option<InstanceId> {
         match self {

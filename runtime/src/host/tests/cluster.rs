@@ -205,7 +205,7 @@ pub async fn eventually(what: &str, condition: impl Fn() -> bool) {
 }
 
 pub fn footprint(node: &Node) -> usize {
-    node.with(|state| state.footprint())
+    node.footprint()
 }
 
 pub async fn assert_nothing_stays(nodes: &[&Node]) {

@@ -50,12 +50,13 @@ async fn ask(process: &Process, routine: u64, within: Option<Duration>) -> Run<(
 #[tokio::test]
 async fn counters_do_not_pile_up_in_a_loop_that_spawns() {
     let (_cluster, [a, _]) = Cluster::of([role("A"), voter()], Limits::DEFAULT).await;
-    let call = start(&a, async |process| {
+    let own = a.clone();
+    let call = start(&a, async move |process| {
         process.place("B", Traffic::Reliable, AT).await?;
         for _ in 0..300 {
             assert_eq!(ask(&process, 0, LONG).await?, (true, Some(5)));
         }
-        Ok(footprint(process.node()))
+        Ok(footprint(&own))
     });
     assert!(call.await.unwrap() < 10);
 }

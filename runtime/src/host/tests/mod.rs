@@ -5,6 +5,7 @@ mod cluster;
 mod failures;
 mod faults;
 mod frames;
+mod partitions;
 mod processes;
 mod replicas;
 mod sessions;

@@ -178,11 +178,12 @@ async fn large_byte_strings_cross_a_link_and_are_shared_within_a_replica() {
 #[tokio::test]
 async fn tables_do_not_grow_in_a_loop_that_spawns() {
     let (_cluster, [a, b]) = Cluster::of([worker("A"), worker("B")], Limits::DEFAULT).await;
+    let own = a.clone();
     let call = start(&a, async move |process| {
         for round in 0..600 {
             double(process.clone(), ["A", "B"][round % 2], 1).await?;
         }
-        Ok(footprint(process.node()) + footprint(&b))
+        Ok(footprint(&own) + footprint(&b))
     });
     assert!(call.await.unwrap() < 10);
 }

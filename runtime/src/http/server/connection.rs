@@ -2,7 +2,7 @@
 
 use super::Server;
 use super::watched::Watched;
-use crate::internal::Stream;
+use crate::transport::Stream;
 use http_body_util::Either;
 use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;

@@ -23,7 +23,7 @@ type Start = dyn Fn(&Node, Root, &[u8]) -> Result<Running<Vec<u8>>, Problem> + S
 pub(crate) struct Entry {
     /// Its position in the project's roots.
     pub root: usize,
-    start: Arc<Start>,
+    pub start: Arc<Start>,
 }
 
 impl Entry {

@@ -5,7 +5,7 @@ use super::calls::RESULTS;
 use super::connection::Caller;
 use super::{Entry, Server, entries, guards};
 use crate::description::{Input, Project};
-use crate::host::{LINK_PATH, LINK_PROTOCOL};
+use crate::transport::{LINK_PATH, LINK_PROTOCOL};
 use crate::http::answer::{self, Answer, Problem};
 use crate::http::observe::instances;
 use crate::http::observe::metrics::{self, HttpGauges, RouteCounters};

@@ -5,7 +5,7 @@
 //! are sent early, one at a time. A caller that has gone resets the connection, and the next byte fails.
 
 use super::connection::Caller;
-use crate::internal::Stream;
+use crate::transport::Stream;
 use std::io::Result;
 use std::pin::Pin;
 use std::sync::atomic::Ordering::Relaxed;

@@ -1,7 +1,7 @@
 //! Builds rustls configurations from the PEM files that the settings name.
 
 use super::{Accepted, Plain, Security, Trust};
-use crate::internal::{Stream, Tls};
+use crate::transport::{Stream, Tls};
 use crate::settings::Settings;
 use futures_util::future::BoxFuture;
 use rustls::client::WebPkiServerVerifier;

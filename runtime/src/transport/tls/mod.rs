@@ -3,7 +3,7 @@
 #[cfg(feature = "tls")]
 pub(crate) mod certificates;
 
-use crate::internal::{Stream, Tls};
+use crate::transport::{Stream, Tls};
 use crate::settings::Settings;
 use futures_util::future::BoxFuture;
 use std::io;

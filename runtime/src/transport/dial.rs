@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -10,8 +11,9 @@ use tokio::time::{sleep, timeout};
 use url::{Host, Position, Url};
 
 use super::connection::{Greeted, closed, within};
-use super::{Node, Stream};
-use crate::engine::{State, Target};
+use super::links::Links;
+use super::replicas::Target;
+use super::{Stream, Transport, until};
 use crate::wire::Address;
 
 /// Where a role takes links, below its URL.
@@ -66,19 +68,26 @@ async fn read_answer(stream: &mut Box<dyn Stream>) -> io::Result<Vec<u8>> {
     Err(io::Error::other("its answer is too long"))
 }
 
-impl Node {
-    async fn dial(&self, url: &str, socket: SocketAddr, role: &str) -> io::Result<Greeted> {
-        let (url, config) = (parse(url)?, &self.0.config);
+impl Transport {
+    async fn connect(&self, url: &Url, socket: SocketAddr) -> io::Result<Box<dyn Stream>> {
+        if let Some(network) = &self.dialling.network {
+            return network(socket);
+        }
+        let connection = TcpStream::connect(socket).await?;
+        connection.set_nodelay(true)?;
+        match (url.scheme(), &self.dialling.tls) {
+            ("https", Some(tls)) => tls(host(url), connection).await,
+            ("https", None) => Err(io::Error::other("its URL is https, and this replica has no TLS settings")),
+            _ => Ok(Box::new(connection)),
+        }
+    }
+
+    async fn dial(self: &Arc<Self>, url: &str, socket: SocketAddr, role: &str) -> io::Result<Greeted> {
+        let url = parse(url)?;
         within(self.handshake_timeout(), async {
-            let connection = TcpStream::connect(socket).await?;
-            connection.set_nodelay(true)?;
-            let mut stream = match (url.scheme(), &config.tls) {
-                ("https", Some(tls)) => tls(host(&url), connection).await?,
-                ("https", None) => return Err(io::Error::other("its URL is https, and this replica has no TLS settings")),
-                _ => Box::new(connection),
-            };
+            let mut stream = self.connect(&url, socket).await?;
             let (path, authority) = (url.path().trim_end_matches('/'), &url[Position::BeforeHost..Position::AfterPort]);
-            let token = config.token.as_ref().map(|token| format!("Authorization: Bearer {token}\r\n")).unwrap_or_default();
+            let token = self.dialling.token.as_ref().map(|token| format!("Authorization: Bearer {token}\r\n")).unwrap_or_default();
             let upgrade = format!("Connection: Upgrade\r\nUpgrade: {LINK_PROTOCOL}\r\n");
             stream
                 .write_all(format!("GET {path}{LINK_PATH} HTTP/1.1\r\nHost: {authority}\r\n{upgrade}{token}\r\n").as_bytes())
@@ -90,48 +99,48 @@ impl Node {
         .await
     }
 
-    fn note_trouble(&self, role: &str, url: &str, error: &io::Error) {
+    fn note_trouble(self: &Arc<Self>, role: &str, url: &str, error: &io::Error) {
         let trouble = format!("{url}: {error}");
-        if self.with(|state| state.links.note_trouble(role, &trouble)) {
+        if self.with(|links| links.note_trouble(role, &trouble)) {
             tracing::debug!(peer = role, "cannot reach {trouble}");
         }
     }
 }
 
 /// Follows the addresses of a role's URLs. A name that fails to resolve keeps the addresses that it had.
-pub(super) async fn discover(node: Node, role: String) {
-    let urls = node.0.config.peers.get(&role).cloned().unwrap_or_default();
+pub(super) async fn discover(transport: Arc<Transport>, role: String) {
+    let urls = transport.dialling.peers.get(&role).cloned().unwrap_or_default();
     let mut known = vec![Vec::new(); urls.len()];
-    while !node.with(|state| state.links.is_leaving()) {
+    while !transport.with(|links| links.is_leaving()) {
         for (url, sockets) in urls.iter().zip(&mut known) {
-            match within(node.handshake_timeout(), resolve(url)).await {
+            match within(transport.handshake_timeout(), resolve(url)).await {
                 Ok(found) => *sockets = found.into_iter().map(|socket| Target { url: url.clone(), socket }).collect(),
-                Err(error) => node.note_trouble(&role, url, &error),
+                Err(error) => transport.note_trouble(&role, url, &error),
             }
         }
-        for (target, endpoint) in node.with(|state| state.links.set_targets(&role, known.concat())) {
-            node.spawn(keep(node.clone(), role.clone(), target, endpoint));
+        for (target, endpoint) in transport.with(|links| links.set_targets(&role, known.concat())) {
+            transport.spawn(keep(transport.clone(), role.clone(), target, endpoint));
         }
-        node.0.dials_changed.notify_waiters();
+        transport.dials_changed.notify_waiters();
         sleep(if known.iter().any(Vec::is_empty) { LONGEST_PAUSE } else { RESOLVE_EVERY }).await;
     }
 }
 
 /// Keeps a link to whichever replica answers at one of a role's addresses.
-async fn keep(node: Node, role: String, target: Target, endpoint: u64) {
+async fn keep(transport: Arc<Transport>, role: String, target: Target, endpoint: u64) {
     let mut pause = Duration::ZERO;
     loop {
-        let turn = node.until(&node.0.links_changed, |state| match state.links.is_connected(&role, endpoint) {
+        let turn = |links: &mut Links| match links.is_connected(&role, endpoint) {
             Some(true) => None,
-            Some(false) if !state.links.is_leaving() => Some(Some(state.links.next_serial())),
+            Some(false) if !links.is_leaving() => Some(Some(links.next_serial())),
             _ => Some(None),
-        });
-        let Some(dial) = turn.await else { return };
-        let hurry = node.0.hurry.notified();
+        };
+        let Some(dial) = until(&transport.links_changed, || transport.with(turn)).await else { return };
+        let hurry = transport.hurry.notified();
         let greeted =
-            node.dial(&target.url, target.socket, &role).await.inspect_err(|error| node.note_trouble(&role, &target.url, error));
-        node.with(|state| state.links.dialled(&role, endpoint, dial, greeted.as_ref().ok().map(|greeted| greeted.far.id)));
-        node.0.dials_changed.notify_waiters();
+            transport.dial(&target.url, target.socket, &role).await.inspect_err(|error| transport.note_trouble(&role, &target.url, error));
+        transport.with(|links| links.dialled(&role, endpoint, dial, greeted.as_ref().ok().map(|greeted| greeted.far.id)));
+        transport.dials_changed.notify_waiters();
         pause = if greeted.is_ok_and(|greeted| greeted.up) { Duration::ZERO } else { longer(pause) };
         if !pause.is_zero() {
             sleep(FIRST_PAUSE).await;
@@ -145,43 +154,43 @@ fn longer(pause: Duration) -> Duration {
 }
 
 /// Keeps a connection to one replica, at its own URL or else among its role's, until the link is given up.
-pub(super) async fn reach(node: Node, far: Address, epoch: u64) {
+pub(super) async fn reach(transport: Arc<Transport>, far: Address, epoch: u64) {
     // `None` once there is no link to keep, else whether it is up and whether the replica has ever said hello.
-    let look = |state: &mut State| {
-        let remote = state.links.remotes.get(&far.id).filter(|remote| remote.epoch == epoch && !state.links.is_leaving())?;
+    let look = |links: &mut Links| {
+        let remote = links.remotes.get(&far.id).filter(|remote| remote.epoch == epoch && !links.is_leaving())?;
         Some((remote.link.is_up(), remote.entries.is_some()))
     };
     let (mut pause, mut dialler) = (Duration::ZERO, false);
     loop {
-        let down = node.until(&node.0.links_changed, |state| Some(look(state)).filter(|link| !link.is_some_and(|(up, _)| up)));
+        let down = until(&transport.links_changed, || Some(transport.with(look)).filter(|link| !link.is_some_and(|(up, _)| up)));
         let Some((_, greeted)) = down.await else { return };
         // Whoever made the last connection goes first, since two at once would replace each other.
-        let wait = if greeted && !dialler { LONGEST_PAUSE.min(node.limits().peer_timeout / 10) } else { pause };
+        let wait = if greeted && !dialler { LONGEST_PAUSE.min(transport.timeout / 10) } else { pause };
         if !wait.is_zero() {
             sleep(wait).await;
         }
-        if node.with(look).is_none_or(|(up, _)| up) {
+        if transport.with(look).is_none_or(|(up, _)| up) {
             dialler = false;
             continue;
         }
-        dialler = dial_replica(&node, &far).await;
+        dialler = dial_replica(&transport, &far).await;
         pause = if dialler { Duration::ZERO } else { longer(pause) };
         if !dialler {
-            node.with(|state| {
-                state.links.discover(&far.role);
-                let remote = state.links.remotes.get_mut(&far.id).filter(|remote| greeted || !remote.address.url.is_empty());
+            transport.with(|links| {
+                links.discover(&far.role);
+                let remote = links.remotes.get_mut(&far.id).filter(|remote| greeted || !remote.address.url.is_empty());
                 remote.into_iter().for_each(|remote| remote.unreachable = !remote.link.is_up());
             });
-            node.0.dials_changed.notify_waiters();
+            transport.dials_changed.notify_waiters();
         }
     }
 }
 
-async fn dial_replica(node: &Node, far: &Address) -> bool {
-    for socket in within(node.handshake_timeout(), resolve(&far.url)).await.unwrap_or_default() {
-        match node.dial(&far.url, socket, &far.role).await {
+async fn dial_replica(transport: &Arc<Transport>, far: &Address) -> bool {
+    for socket in within(transport.handshake_timeout(), resolve(&far.url)).await.unwrap_or_default() {
+        match transport.dial(&far.url, socket, &far.role).await {
             Ok(greeted) if greeted.far.id == far.id => return greeted.up,
-            Ok(other) => node.with(|state| state.lose_predecessors(&other.far)),
+            Ok(other) => transport.with(|links| links.lose_predecessors(&other.far)),
             Err(error) => tracing::debug!(peer = %far.role, "cannot reach {}: {error}", far.url),
         }
     }

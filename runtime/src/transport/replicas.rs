@@ -1,9 +1,10 @@
 //! The replicas of other roles, and the choice of one for a new process.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
-use super::{Effect, Links, State};
-use crate::wire::{Address, InstanceId, NodeId, Record};
+use super::links::{Chore, Links};
+use crate::wire::{Address, NodeId};
 
 /// One address of one of a role's URLs.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,7 +46,7 @@ impl Links {
     pub fn discover(&mut self, role: &str) {
         if !self.pools.contains_key(role) {
             self.pools.insert(role.to_owned(), Pool::default());
-            self.effects.push(Effect::Discover(role.to_owned()));
+            self.chores.push(Chore::Discover(role.to_owned()));
         }
     }
 
@@ -81,7 +82,7 @@ impl Links {
             }
         }
         if node.is_some() {
-            self.effects.push(Effect::LinksChanged);
+            self.note_change();
         }
     }
 
@@ -94,33 +95,19 @@ impl Links {
     pub fn trouble(&self, role: &str) -> &str {
         self.pools.get(role).map_or("", |pool| &pool.trouble)
     }
-}
 
-impl State {
-    /// Picks a healthy replica of the instance's version, each in turn. Dials after serial `since` count as recent.
-    /// A process of this replica's own role stays here.
-    pub fn choose(&mut self, id: InstanceId, entry: u64, role: &str, since: u64) -> Choice {
-        let choice = if role == &*self.links.me.role {
-            Choice::Replica(self.links.me.clone())
-        } else {
-            self.search(id, entry, role, since)
-        };
-        if matches!(choice, Choice::Replica(_)) {
-            self.note_placement(id);
-        }
-        choice
-    }
-
-    fn search(&mut self, id: InstanceId, entry: u64, role: &str, since: u64) -> Choice {
-        let Some(pool) = self.links.pools.get_mut(role) else {
-            self.links.discover(role);
+    /// Picks a healthy replica that has the entry, each in turn. Dials after serial `since` count as recent. `holds_up` says
+    /// whether a replica that has been draining since some time may be waiting for the new process's instance.
+    pub fn choose(&mut self, entry: u64, role: &str, since: u64, holds_up: impl Fn(NodeId, Duration) -> bool) -> Choice {
+        let Some(pool) = self.pools.get_mut(role) else {
+            self.discover(role);
             return Choice::None { settled: false, other_version: false, draining: false };
         };
         let (mut settled, mut other_version, mut draining, mut last_resort) = (pool.resolved, false, false, None);
         for _ in 0..pool.endpoints.len() {
             pool.turn = (pool.turn + 1) % pool.endpoints.len();
             let endpoint = &pool.endpoints[pool.turn];
-            let Some(remote) = endpoint.node.and_then(|node| self.links.remotes.get(&node)).filter(|remote| remote.link.is_up())
+            let Some(remote) = endpoint.node.and_then(|node| self.remotes.get(&node)).filter(|remote| remote.link.is_up())
             else {
                 settled &= endpoint.failed > since;
                 continue;
@@ -129,30 +116,14 @@ impl State {
                 other_version = true;
             } else if let Some((notice, _)) = remote.draining {
                 // A draining replica waits for its instances, so these must not wait for a successor.
-                let involved = match self.ledgers.get(&id) {
-                    Some(ledger) => ledger.keeps_busy(remote.address.id),
-                    None => self.instances.get(&id).is_some_and(|instance| instance.joined <= notice),
-                };
-                last_resort = last_resort.or(involved.then(|| remote.address.clone()));
+                last_resort = last_resort.or(holds_up(remote.address.id, notice).then(|| remote.address.clone()));
                 draining = true;
-            } else if remote.link.is_slow(self.links.now) {
+            } else if remote.link.is_slow(self.now) {
                 last_resort = Some(remote.address.clone());
             } else {
                 return Choice::Replica(remote.address.clone());
             }
         }
         last_resort.map_or(Choice::None { settled, other_version, draining }, Choice::Replica)
-    }
-
-    /// Answers each draining replica, once no process that may have been placed there is still to be launched.
-    pub(super) fn confirm_drains(&mut self) {
-        let unanswered =
-            self.links.remotes.iter().filter_map(|(&node, remote)| Some((node, remote.draining.filter(|notice| !notice.1)?.0)));
-        for (node, notice) in unanswered.collect::<Vec<_>>() {
-            if !self.instances.values().any(|instance| instance.unlaunched > 0 && instance.placing_since <= notice) {
-                self.links.post_if_linked(node, Record::Drained);
-                self.links.remotes.entry(node).and_modify(|remote| remote.draining = Some((notice, true)));
-            }
-        }
     }
 }

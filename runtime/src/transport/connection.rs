@@ -9,14 +9,13 @@ use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
-use foldhash::HashMap;
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
-use super::{Node, Stream};
-use crate::engine::{Effect, Outlet, Remote};
+use super::link::{ConnectionId, Resumed};
+use super::links::{Links, Outlet, Remote};
+use super::{Stream, Transport};
 use crate::sync::lock;
-use crate::transport::link::{ConnectionId, Resumed};
-use crate::wire::{Address, Builder, Decoder, Header, Malformed, NodeId, Record};
+use crate::wire::{Address, Builder, Decoder, Header, IdMap, Malformed, NodeId, Record};
 
 /// After this many reads in a row, the task writes and lets others run.
 const READS_IN_A_ROW: usize = 8;
@@ -29,12 +28,12 @@ pub(super) struct Greeted {
     pub up: bool,
 }
 
-impl Node {
+impl Transport {
     /// Takes a connection that a peer has opened and whose token has been checked.
-    pub fn serve(&self, stream: Box<dyn Stream>, already_read: &[u8]) {
-        let (node, already_read) = (self.clone(), already_read.to_vec());
+    pub fn serve(self: &Arc<Self>, stream: Box<dyn Stream>, already_read: &[u8]) {
+        let (transport, already_read) = (self.clone(), already_read.to_vec());
         self.spawn(async move {
-            if let Err(error) = within(node.handshake_timeout(), node.shake_hands(stream, &already_read, None)).await {
+            if let Err(error) = within(transport.handshake_timeout(), transport.shake_hands(stream, &already_read, None)).await {
                 tracing::debug!("turned a link away: {error}");
             }
         });
@@ -42,13 +41,13 @@ impl Node {
 
     /// Short enough to try again before the peer is given up.
     pub(super) fn handshake_timeout(&self) -> Duration {
-        self.limits().peer_timeout / 3
+        self.timeout / 3
     }
 
-    pub(super) async fn shake_hands(&self, mut stream: Box<dyn Stream>, read: &[u8], role: Option<&str>) -> io::Result<Greeted> {
+    pub(super) async fn shake_hands(self: &Arc<Self>, mut stream: Box<dyn Stream>, read: &[u8], role: Option<&str>) -> io::Result<Greeted> {
         let mut decoder = Decoder::default();
         decoder.space().extend_from_slice(read);
-        let opening = self.with(|state| (!state.links.is_leaving()).then(|| (state.links.next_serial(), state.hello())));
+        let opening = self.with(|links| (!links.is_leaving()).then(|| (links.next_serial(), links.hello())));
         let (id, hello) = opening.ok_or_else(|| io::Error::other("this replica is exiting"))?;
         write_record(&mut stream, &hello).await?;
         let Record::Hello(hello) = read_record(&mut stream, &mut decoder).await? else {
@@ -58,13 +57,13 @@ impl Node {
         if role.is_some_and(|role| role != &*far.role) {
             return Err(io::Error::other(format!("it is a replica of {}", far.role)));
         }
-        if let Some(offer) = self.with(|state| state.greet(id, *hello)).map_err(io::Error::other)? {
+        if let Some(offer) = self.with(|links| links.greet(id, *hello)).map_err(io::Error::other)? {
             write_record(&mut stream, &Record::Resume(offer)).await?;
         }
         let Record::Resume(resume) = read_record(&mut stream, &mut decoder).await? else {
             return Err(Malformed("it did not say where the link stands").into());
         };
-        let resumed = self.with(|state| state.resume(id, far.id, resume, &mut decoder));
+        let resumed = self.with(|links| links.resume(id, far.id, resume, &mut decoder));
         match resumed {
             Resumed::Up => Connection::start(self, id, far.clone(), stream, decoder),
             Resumed::Refused(Some(answer)) => write_record(&mut stream, &Record::Resume(answer)).await?,
@@ -100,10 +99,10 @@ async fn read_record(stream: &mut Box<dyn Stream>, decoder: &mut Decoder) -> io:
 }
 
 struct Connection {
-    node: Node,
+    transport: Arc<Transport>,
     id: ConnectionId,
     far: Address,
-    /// Locked before the node's state, never after.
+    /// Locked before the links, never after.
     socket: Mutex<Socket>,
 }
 
@@ -146,15 +145,15 @@ impl Socket {
 
 impl Connection {
     /// It is an outlet at once, since a long computation may come before its task's first turn.
-    fn start(node: &Node, id: ConnectionId, far: Address, stream: Box<dyn Stream>, decoder: Decoder) {
+    fn start(transport: &Arc<Transport>, id: ConnectionId, far: Address, stream: Box<dyn Stream>, decoder: Decoder) {
         let socket = Mutex::new(Socket { stream, out: VecDeque::new(), unflushed: false, task: Waker::noop().clone() });
-        let connection = Arc::new(Connection { node: node.clone(), id, far, socket });
+        let connection = Arc::new(Connection { transport: transport.clone(), id, far, socket });
         let outlet = Arc::downgrade(&connection) as Weak<dyn Outlet>;
-        _ = node.with(|state| connection.remote(&mut state.links.remotes).map(|remote| remote.outlet = Some(outlet)));
-        node.spawn(connection.run(decoder));
+        _ = transport.with(|links| connection.remote(&mut links.remotes).map(|remote| remote.outlet = Some(outlet)));
+        transport.spawn(connection.run(decoder));
     }
 
-    fn remote<'a>(&self, remotes: &'a mut HashMap<NodeId, Remote>) -> io::Result<&'a mut Remote> {
+    fn remote<'a>(&self, remotes: &'a mut IdMap<NodeId, Remote>) -> io::Result<&'a mut Remote> {
         let remote = remotes.get_mut(&self.far.id).filter(|remote| remote.link.uses(self.id));
         remote.ok_or_else(|| io::Error::other("the link no longer uses the connection"))
     }
@@ -166,14 +165,14 @@ impl Connection {
         let error =
             poll_fn(|context| self.turn(context, &mut decoder, &mut records).err().map_or(Poll::Pending, Poll::Ready)).await;
         tracing::debug!(peer = %self.far.role, "a connection has ended: {error}");
-        self.node.with(|state| {
-            let Some(remote) = state.links.remotes.get_mut(&self.far.id) else { return };
+        self.transport.with(|links| {
+            let Some(remote) = links.remotes.get_mut(&self.far.id) else { return };
             // Resending what could not be understood would never end.
             if error.get_ref().is_some_and(|inner| inner.is::<Malformed>()) && remote.link.uses(self.id) {
-                return state.lose(self.far.id, &error.to_string());
+                return links.lose(self.far.id, &error.to_string());
             }
             remote.link.disconnect(self.id, &mut decoder);
-            state.links.effects.push(Effect::LinksChanged);
+            links.note_change();
         });
     }
 
@@ -197,41 +196,48 @@ impl Connection {
     }
 
     fn deliver(&self, header: Header, records: &mut Vec<Record>) -> io::Result<()> {
-        self.node.with(|state| {
-            let remote = self.remote(&mut state.links.remotes)?;
+        let accept = |links: &mut Links| {
+            let remote = self.remote(&mut links.remotes)?;
             remote.link.receive(header)?;
             if !remote.link.is_congested() {
                 remote.unblock();
             }
-            for record in records.drain(..) {
-                state.handle(&self.far, record);
-                state.settle();
-            }
-            Ok(())
-        })
+            io::Result::Ok(())
+        };
+        // Otherwise the link's next connection could overtake this batch.
+        let _delivery = lock(&self.transport.delivery);
+        self.transport.change(accept).0?;
+        let receiver = self.transport.receiver.upgrade().ok_or_else(closed)?;
+        while let Some(end) = records.iter().position(|record| record.instance().is_none()) {
+            receiver.receive(&self.far, records.drain(..end));
+            self.transport.change(|links| links.take_notice(self.far.id, &records.remove(0)));
+            self.transport.announce();
+        }
+        receiver.receive(&self.far, records.drain(..));
+        Ok(())
     }
 
     fn write(&self, socket: &mut Socket, context: &mut Context<'_>, read: usize) -> io::Result<()> {
         let free = socket.poll_write(context)?.is_ready();
-        self.node.with(|state| {
-            let remote = self.remote(&mut state.links.remotes)?;
+        self.transport.with(|links| {
+            let remote = self.remote(&mut links.remotes)?;
             if !remote.task.as_ref().is_some_and(|task| task.will_wake(context.waker())) {
                 remote.task = Some(context.waker().clone());
             }
             if read > 0 {
-                remote.link.hear(state.links.now);
-                state.counters.bytes_received += read as u64;
+                remote.link.hear(links.now);
+                links.bytes_received += read as u64;
             }
             if free {
-                remote.link.transmit(&mut socket.out, state.links.now);
-                state.counters.bytes_sent += socket.out.iter().map(|piece| piece.len() as u64).sum::<u64>();
+                remote.link.transmit(&mut socket.out, links.now);
+                links.bytes_sent += socket.out.iter().map(|piece| piece.len() as u64).sum::<u64>();
             }
             io::Result::Ok(())
         })?;
         if free && !socket.out.is_empty() {
             _ = socket.poll_write(context)?;
-            if self.node.0.vigil.begins() {
-                self.node.spawn(self.node.0.vigil.clone().keep());
+            if self.transport.busy_poll.begins() {
+                self.transport.spawn(self.transport.busy_poll.clone().keep());
             }
         }
         Ok(())
