@@ -2,8 +2,8 @@
 
 pub use crate::failure::{At, Cause, Failure, Fault, Run};
 pub use crate::host::{Config, Counters, Node, Observer, Role, Root, Running, Waiting};
-pub use crate::transport::{LINK_PATH, LINK_PROTOCOL, Stream, Tls};
+pub use crate::process::{Call, Correlation, Ends, Label, Line, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic};
 #[cfg(feature = "simulation")]
 pub use crate::service::simulation;
-pub use crate::process::{Call, Correlation, Ends, Label, Line, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic};
+pub use crate::transport::{LINK_PATH, LINK_PROTOCOL, Stream, Tls};
 pub use crate::wire::{Peer, Peers, PeersIter, SessionId, Trace, blob, decode_link};

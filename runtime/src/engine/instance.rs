@@ -9,7 +9,7 @@ use super::frames::Frames;
 use super::queue::Queue;
 use super::{Action, Engine, Outbox, Wait};
 use crate::failure::Failure;
-use crate::wire::{IdMap, Count, InstanceId, Lane, NodeId, Payload, ProcessId, Record};
+use crate::wire::{Count, IdMap, InstanceId, Lane, NodeId, Payload, ProcessId, Record};
 
 /// What a process has asked to be run if its instance fails.
 #[derive(Debug)]
@@ -100,7 +100,13 @@ impl Instance {
         self.slots.iter().filter(|(_, slot)| matches!(slot.life, Life::Live(_))).map(|(process, _)| *process)
     }
 
-    pub fn stop_processes(&self, instance: InstanceId, failure: Option<Arc<Failure>>, compensations_follow: bool, out: &mut Outbox) {
+    pub fn stop_processes(
+        &self,
+        instance: InstanceId,
+        failure: Option<Arc<Failure>>,
+        compensations_follow: bool,
+        out: &mut Outbox,
+    ) {
         let stop = |process| Action::Stop { instance, process, failure: failure.clone(), compensations_follow };
         out.actions.extend(self.live_processes().map(stop));
     }
@@ -250,7 +256,8 @@ impl Engine {
     pub(super) fn on_gone(&mut self, id: InstanceId, node: NodeId) {
         let Some(instance) = running(&mut self.instances, id).filter(|instance| !instance.gone.contains(&node)) else { return };
         instance.gone.push(node);
-        self.out.wake(instance.slots.values_mut().flat_map(|slot| slot.queues.values_mut()).filter_map(|queue| queue.reader.take()));
+        self.out
+            .wake(instance.slots.values_mut().flat_map(|slot| slot.queues.values_mut()).filter_map(|queue| queue.reader.take()));
         self.out.wake(instance.paused.extract_if(|_, (at, _)| *at == node).filter_map(|(_, (_, sender))| sender));
     }
 }

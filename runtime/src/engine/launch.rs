@@ -31,7 +31,9 @@ impl Engine {
         instance.had_lossy |= lossy;
         self.counts.processes += 1;
         let slot = instance.slots.entry(process).or_insert_with(|| Slot::new(Life::Ended));
-        if let Life::Early(ticket) = std::mem::replace(&mut slot.life, Life::Live(Live { name, has_compensations: false, wait: None })) {
+        if let Life::Early(ticket) =
+            std::mem::replace(&mut slot.life, Life::Live(Live { name, has_compensations: false, wait: None }))
+        {
             self.early.remove(ticket);
         }
     }
@@ -113,14 +115,24 @@ impl Engine {
         } else if instance.is_without(node.id) {
             return if lossy { Ok(()) } else { Err(Failure::lost(&node.role, at).into()) };
         } else {
-            self.out.post_if_watched(id.root, Record::Launched { instance: id, node: node.clone(), lossy, source: Cow::Borrowed(at) });
+            self.out.post_if_watched(
+                id.root,
+                Record::Launched { instance: id, node: node.clone(), lossy, source: Cow::Borrowed(at) },
+            );
         }
         self.out.post(node, Record::Start(start));
         Ok(())
     }
 
     /// Enters a process whose arguments do not leave this replica.
-    pub fn launch_here(&mut self, id: InstanceId, launcher_is_lossy: bool, process: ProcessId, name: &'static str, at: At) -> Run<()> {
+    pub fn launch_here(
+        &mut self,
+        id: InstanceId,
+        launcher_is_lossy: bool,
+        process: ProcessId,
+        name: &'static str,
+        at: At,
+    ) -> Run<()> {
         if let Some(detail) = self.refusal(false) {
             return Err(Fault::because(Cause::Unavailable, at, detail));
         }

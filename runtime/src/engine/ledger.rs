@@ -106,9 +106,7 @@ impl Engine {
     /// Enters a new instance and its root process. `deadline` counts from the replica's start.
     pub fn open(&mut self, id: InstanceId, name: &'static str, deadline: Option<Duration>) -> Result<(), Failure> {
         let me = &self.out.me;
-        if let Some(detail) =
-            self.is_draining.then(|| format!("{} is shutting down", me.role)).or_else(|| self.refusal(true))
-        {
+        if let Some(detail) = self.is_draining.then(|| format!("{} is shutting down", me.role)).or_else(|| self.refusal(true)) {
             self.counts.refused += 1;
             return Err(Failure::new(Cause::Unavailable, &me.role, "", detail));
         }

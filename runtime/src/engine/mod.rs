@@ -53,9 +53,15 @@ pub(crate) enum Event<'a> {
     /// These replicas can be reached at once, and others perhaps later.
     Reachable(Vec<NodeId>),
     /// The replica is given up. The `needy` instances had sent it something that may not have arrived.
-    Lost { replica: &'a Address, needy: Vec<InstanceId> },
+    Lost {
+        replica: &'a Address,
+        needy: Vec<InstanceId>,
+    },
     /// `now` is the time for which the replica has listened to its peers. It is only as fine as these events.
-    Tick { now: Duration, uptime: Duration },
+    Tick {
+        now: Duration,
+        uptime: Duration,
+    },
     /// Start no more instances.
     Drain,
     /// Fail every instance, with this detail.
@@ -249,6 +255,10 @@ impl Engine {
     #[cfg(any(test, feature = "simulation"))]
     pub fn footprint(&self) -> usize {
         let slots = self.instances.values().flat_map(|instance| instance.slots.values());
-        self.instances.len() + self.ledgers.len() + self.alarms.len() + self.timers.waiting.len() + slots.map(|slot| slot.footprint()).sum::<usize>()
+        self.instances.len()
+            + self.ledgers.len()
+            + self.alarms.len()
+            + self.timers.waiting.len()
+            + slots.map(|slot| slot.footprint()).sum::<usize>()
     }
 }

@@ -68,7 +68,8 @@ impl Node {
         let serial = replica.simulation.as_ref().map_or_else(random, |simulation| simulation.random());
         let instance = InstanceId { serial, root: replica.me.id };
         let deadline = replica.limits.deadline.and_then(|deadline| Instant::now().checked_add(deadline));
-        let origin = Origin { instance, entry: root.entry, root: replica.me.clone(), deadline, headers: root.headers, trace: root.trace };
+        let origin =
+            Origin { instance, entry: root.entry, root: replica.me.clone(), deadline, headers: root.headers, trace: root.trace };
         let process = Process::new(shared.clone(), origin, instance.root_process(), root.name, false);
         let (caller, verdict) = oneshot::channel();
         shared.with(shared.partition(instance), |state| {

@@ -10,10 +10,10 @@ use foldhash::HashMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::timer::Timer;
-use super::{Host, Process};
 use super::launch::OPENING;
 use super::messages::{decode, encode};
+use super::timer::Timer;
+use super::{Host, Process};
 use crate::engine::Event;
 use crate::failure::{At, Fault, Run};
 use crate::wire::{InstanceId, Payload, Peer, Peers, ProcessId, Record};
@@ -45,14 +45,16 @@ struct Inward {
 
 impl Inward {
     fn poll(&self, task: &Waker) -> Poll<Payload> {
-        self.host.with(self.instance, |engine| engine.poll_frame(task, self.instance, self.process, self.from.process, self.number))
+        self.host
+            .with(self.instance, |engine| engine.poll_frame(task, self.instance, self.process, self.from.process, self.number))
     }
 }
 
 impl Drop for Inward {
     fn drop(&mut self) {
         if self.received.get().is_none() {
-            self.host.with(self.instance, |engine| engine.close_frame(self.instance, self.process, self.from.process, self.number));
+            self.host
+                .with(self.instance, |engine| engine.close_frame(self.instance, self.process, self.from.process, self.number));
         }
     }
 }
@@ -200,6 +202,9 @@ impl Process {
             return Ok(self.observe_now("a frame", look));
         }
         let mut timer = Timer::new(self, within);
-        self.observe_by_polling(("a frame", Some(&frame.from.node)), at, |context| timer.limit(context, frame.poll(context.waker())).map(Ok)).await
+        self.observe_by_polling(("a frame", Some(&frame.from.node)), at, |context| {
+            timer.limit(context, frame.poll(context.waker())).map(Ok)
+        })
+        .await
     }
 }

@@ -71,7 +71,8 @@ impl Process {
             }
         });
         let limit = patience(self.limits().peer_timeout);
-        let (cause, detail) = match self.within(if traffic == Traffic::Frames { limit.min(OPENING) } else { limit }, search).await {
+        let (cause, detail) = match self.within(if traffic == Traffic::Frames { limit.min(OPENING) } else { limit }, search).await
+        {
             Some(Some(replica)) => return Ok(replica),
             _ if other => (Cause::Unavailable, format!("no replica of {role} runs this version of the entry")),
             _ if traffic != Traffic::Reliable => {
@@ -147,7 +148,8 @@ impl Process {
     async fn start(&self, peer: &Peer, routine: u64, traffic: Traffic, arguments: Payload, at: At) -> Run<()> {
         self.pause().await;
         let (replica, origin) = (self.replica(), &self.0.origin);
-        poll_fn(|context| if replica.transport.blocks(peer.node.id, context.waker()) { Poll::Pending } else { Poll::Ready(()) }).await;
+        poll_fn(|context| if replica.transport.blocks(peer.node.id, context.waker()) { Poll::Pending } else { Poll::Ready(()) })
+            .await;
         let start = Start {
             instance: origin.instance,
             process: peer.process,

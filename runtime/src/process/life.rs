@@ -130,7 +130,10 @@ impl Process {
     /// Runs one of its compensations, after its end.
     pub(crate) async fn compensate(&self, routine: Option<&Body>, arguments: Payload) -> Result<(), Failure> {
         let missing = || Fault::new("", "the role has no such compensation").into_failure(self.role());
-        let task = match routine { Some(routine) => self.task(|process| routine(process, arguments)), None => lock(&self.0.state).closures.pop().ok_or_else(missing)? };
+        let task = match routine {
+            Some(routine) => self.task(|process| routine(process, arguments)),
+            None => lock(&self.0.state).closures.pop().ok_or_else(missing)?,
+        };
         let mut stack = Stack::new(task);
         self.0.depth.store(0, Ordering::Relaxed);
         poll_fn(|context| stack.poll(self, context)).await.map_err(|fault| fault.into_failure(self.role()))

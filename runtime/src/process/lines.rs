@@ -107,7 +107,12 @@ impl Line {
     }
 
     pub fn poll_outside(&self, context: &mut Context<'_>, at: At) -> Poll<Run<(String, Option<Bytes>)>> {
-        let payload = ready!(self.0.host.with(self.0.queue.instance, |engine| engine.poll_receive(context.waker(), self.0.queue, self.sources(), at)))?;
+        let payload = ready!(self.0.host.with(self.0.queue.instance, |engine| engine.poll_receive(
+            context.waker(),
+            self.0.queue,
+            self.sources(),
+            at
+        )))?;
         let Outside { operation, has_value, json } = decode(payload, at)?;
         Poll::Ready(Ok((operation, has_value.then_some(json))))
     }

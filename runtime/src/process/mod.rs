@@ -2,14 +2,12 @@
 //!
 //! This file is its core. Each of the others adds one kind of action, and `observation` is the step that they all go through.
 
-mod host;
-mod observation;
-mod timer;
 mod calls;
 mod channel;
 mod claims;
 mod context;
 mod frames;
+mod host;
 mod inputs;
 mod launch;
 mod life;
@@ -17,9 +15,11 @@ mod lines;
 mod local;
 mod messages;
 mod methods;
+mod observation;
 mod outsiders;
 mod parts;
 mod servers;
+mod timer;
 
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
@@ -35,13 +35,13 @@ use crate::failure::Failure;
 use crate::settings::Limits;
 use crate::sync::lock;
 use crate::wire::{Address, InstanceId, Lane, Payload, Peer, ProcessId, QueueId, Start, Trace, mix};
-pub(crate) use host::{Host, Replica, Simulation};
 pub use calls::{Call, Step};
 pub use channel::Channel;
 pub use claims::Correlation;
 pub(crate) use claims::{Claims, QueueFull, claim_key};
 pub use context::{Context, Error, Result};
 pub use frames::{Ends, Label, ReceiveEnd, SendEnd};
+pub(crate) use host::{Host, Replica, Simulation};
 pub use launch::Traffic;
 pub(crate) use life::{Body, Task};
 pub use lines::Line;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Host, Process};
 use super::messages::{decode, encode};
+use super::{Host, Process};
 use crate::engine::Route;
 use crate::failure::{At, Fault, Run};
 use crate::wire::{Address, Lane, Payload, Peer, QueueId};

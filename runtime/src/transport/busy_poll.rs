@@ -47,7 +47,10 @@ impl BusyPoll {
     /// On one core, or with a quota of one, staying awake would only take time from real work.
     pub fn new(runtime: &Handle, has_sockets: bool) -> Arc<BusyPoll> {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        Arc::new(BusyPoll { possible: has_sockets && cores > 1 && runtime.runtime_flavor() == RuntimeFlavor::CurrentThread, ..BusyPoll::default() })
+        Arc::new(BusyPoll {
+            possible: has_sockets && cores > 1 && runtime.runtime_flavor() == RuntimeFlavor::CurrentThread,
+            ..BusyPoll::default()
+        })
     }
 
     pub fn note_work(&self) {

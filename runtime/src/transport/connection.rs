@@ -44,7 +44,12 @@ impl Transport {
         self.timeout / 3
     }
 
-    pub(super) async fn shake_hands(self: &Arc<Self>, mut stream: Box<dyn Stream>, read: &[u8], role: Option<&str>) -> io::Result<Greeted> {
+    pub(super) async fn shake_hands(
+        self: &Arc<Self>,
+        mut stream: Box<dyn Stream>,
+        read: &[u8],
+        role: Option<&str>,
+    ) -> io::Result<Greeted> {
         let mut decoder = Decoder::default();
         decoder.space().extend_from_slice(read);
         let opening = self.with(|links| (!links.is_leaving()).then(|| (links.next_serial(), links.hello())));

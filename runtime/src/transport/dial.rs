@@ -87,7 +87,8 @@ impl Transport {
         within(self.handshake_timeout(), async {
             let mut stream = self.connect(&url, socket).await?;
             let (path, authority) = (url.path().trim_end_matches('/'), &url[Position::BeforeHost..Position::AfterPort]);
-            let token = self.dialling.token.as_ref().map(|token| format!("Authorization: Bearer {token}\r\n")).unwrap_or_default();
+            let token =
+                self.dialling.token.as_ref().map(|token| format!("Authorization: Bearer {token}\r\n")).unwrap_or_default();
             let upgrade = format!("Connection: Upgrade\r\nUpgrade: {LINK_PROTOCOL}\r\n");
             stream
                 .write_all(format!("GET {path}{LINK_PATH} HTTP/1.1\r\nHost: {authority}\r\n{upgrade}{token}\r\n").as_bytes())
@@ -137,8 +138,10 @@ async fn keep(transport: Arc<Transport>, role: String, target: Target, endpoint:
         };
         let Some(dial) = until(&transport.links_changed, || transport.with(turn)).await else { return };
         let hurry = transport.hurry.notified();
-        let greeted =
-            transport.dial(&target.url, target.socket, &role).await.inspect_err(|error| transport.note_trouble(&role, &target.url, error));
+        let greeted = transport
+            .dial(&target.url, target.socket, &role)
+            .await
+            .inspect_err(|error| transport.note_trouble(&role, &target.url, error));
         transport.with(|links| links.dialled(&role, endpoint, dial, greeted.as_ref().ok().map(|greeted| greeted.far.id)));
         transport.dials_changed.notify_waiters();
         pause = if greeted.is_ok_and(|greeted| greeted.up) { Duration::ZERO } else { longer(pause) };

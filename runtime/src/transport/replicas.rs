@@ -107,8 +107,7 @@ impl Links {
         for _ in 0..pool.endpoints.len() {
             pool.turn = (pool.turn + 1) % pool.endpoints.len();
             let endpoint = &pool.endpoints[pool.turn];
-            let Some(remote) = endpoint.node.and_then(|node| self.remotes.get(&node)).filter(|remote| remote.link.is_up())
-            else {
+            let Some(remote) = endpoint.node.and_then(|node| self.remotes.get(&node)).filter(|remote| remote.link.is_up()) else {
                 settled &= endpoint.failed > since;
                 continue;
             };

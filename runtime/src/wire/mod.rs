@@ -11,8 +11,8 @@ pub use address::{Peer, Peers, PeersIter};
 pub(crate) use batch::{Builder, Decoder, Header, MESSAGE_CEILING, Sealed};
 pub use chorgen_values::blob;
 pub(crate) use codec::{Malformed, Payload};
-pub use ids::{InstanceId, SessionId};
 pub(crate) use ids::{IdMap, Lane, NodeId, ProcessId, QueueId, mix, random};
+pub use ids::{InstanceId, SessionId};
 pub use record::Trace;
 pub(crate) use record::{Count, Hello, Record, Resume, Start, VERSION};
 

@@ -147,7 +147,9 @@ impl World {
         let root = &site.project.roots[entry.root];
         let root = Root { entry: root.fingerprint, name: root.name, ..Root::default() };
         let answer = match (entry.start)(&site.node, root, arguments.as_bytes()) {
-            Ok(running) => running.await.map_err(|failure| [format!("{:?}", failure.cause), failure.role.to_string(), failure.detail.to_string()]),
+            Ok(running) => running
+                .await
+                .map_err(|failure| [format!("{:?}", failure.cause), failure.role.to_string(), failure.detail.to_string()]),
             Err(problem) => Err(["Refused".into(), String::new(), problem.detail]),
         };
         self.count(|report| report.answers[position] = Some(answer.map(|json| String::from_utf8_lossy(&json).into())));
@@ -182,7 +184,8 @@ impl World {
         while leftovers() > 0 && ended.elapsed() < 5 * nodes[0].limits().peer_timeout {
             sleep(Duration::from_millis(100)).await;
         }
-        let (seconds, reconnections) = ((ended - self.began).as_secs(), nodes.iter().map(|node| node.counters().reconnections).sum());
+        let (seconds, reconnections) =
+            ((ended - self.began).as_secs(), nodes.iter().map(|node| node.counters().reconnections).sum());
         let report = Report { leftovers: leftovers(), seconds, reconnections, ..std::mem::take(&mut *lock(&self.report)) };
         nodes.iter().for_each(Node::stop);
         lock(&self.sites).clear();

@@ -1,8 +1,8 @@
 //! Builds rustls configurations from the PEM files that the settings name.
 
 use super::{Accepted, Plain, Security, Trust};
-use crate::transport::{Stream, Tls};
 use crate::settings::Settings;
+use crate::transport::{Stream, Tls};
 use futures_util::future::BoxFuture;
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};

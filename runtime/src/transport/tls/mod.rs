@@ -3,8 +3,8 @@
 #[cfg(feature = "tls")]
 pub(crate) mod certificates;
 
-use crate::transport::{Stream, Tls};
 use crate::settings::Settings;
+use crate::transport::{Stream, Tls};
 use futures_util::future::BoxFuture;
 use std::io;
 use std::sync::Arc;
