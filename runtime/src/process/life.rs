@@ -19,6 +19,9 @@ pub(crate) type Task = Pin<Box<dyn Future<Output = Run<()>> + Send>>;
 /// A routine, which takes its arguments encoded.
 pub(crate) type Body = Arc<dyn Fn(Process, Payload) -> Task + Send + Sync>;
 
+/// Stands for the routine of a compensation that its process keeps.
+const CLOSURE: u64 = u64::MAX;
+
 /// The calls in progress. Only the newest is polled and none owns another, so depth costs neither time nor native stack.
 struct Stack {
     newest: Task,
@@ -117,11 +120,13 @@ impl Process {
         Ok(())
     }
 
+    /// For a compensation that reads a frame, which cannot be encoded. The process keeps it, and the engine only its turn.
     pub fn undo(&self, compensation: impl Future<Output = Run<()>> + Send + 'static) {
         lock(&self.0.state).closures.push(Box::pin(compensation));
-        _ = self.undo_with(u64::MAX, &(), "");
+        _ = self.undo_with(CLOSURE, &(), "");
     }
 
+    /// Drops the compensations that it keeps, which may hold the process itself.
     pub(crate) fn release(self) {
         let closures = std::mem::take(&mut lock(&self.0.state).closures);
         drop(closures);

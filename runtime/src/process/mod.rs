@@ -102,6 +102,7 @@ struct State {
     offered: Option<Box<(Payload, bool)>>,
     hooks: Vec<Hook>,
     parts: OwnParts,
+    /// The compensations that are not routines, oldest first.
     closures: Vec<Task>,
 }
 

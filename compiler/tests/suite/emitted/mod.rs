@@ -4,7 +4,7 @@
 
 mod diffs;
 mod text;
-mod workspace;
+pub mod workspace;
 
 use std::fs;
 use std::sync::LazyLock;

@@ -24,6 +24,11 @@ pub struct Workspace(PathBuf);
 
 impl Workspace {
     pub fn new(name: &str, programs: &[Program]) -> Workspace {
+        Workspace::with_runner(name, programs, include_str!("runner.rs.in"), &[])
+    }
+
+    /// `runner` has the binary's `main`, and needs these features of the runtime.
+    pub fn with_runner(name: &str, programs: &[Program], runner: &str, features: &[&str]) -> Workspace {
         let workspace = Workspace(Path::new(env!("CARGO_TARGET_TMPDIR")).join(name));
         let repository = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
         let (mut dependencies, mut modules, mut arms) = (String::new(), String::new(), String::new());
@@ -36,9 +41,9 @@ impl Workspace {
             "[workspace.dependencies]\nchorgen-runtime.path = {runtime}\n[profile.dev]\ndebug = false\nincremental = false\n\
              [profile.dev.package.\"*\"]\ndebug = false\n"
         );
-        workspace.write("Cargo.toml", &format!("{}{dependencies}{settings}", package(name, "")));
+        workspace.write("Cargo.toml", &format!("{}{dependencies}{settings}", package(name, &format!(", features = {features:?}"))));
         let services = format!("fn services(program: &str) -> Vec<Service> {{ match program {{ {arms} _ => unreachable!() }} }}");
-        workspace.write("src/main.rs", &format!("{}{services}\n{modules}", include_str!("runner.rs.in")));
+        workspace.write("src/main.rs", &format!("{runner}{services}\n{modules}"));
         fs::copy(repository.join("Cargo.lock"), workspace.0.join("Cargo.lock")).unwrap();
         workspace
     }
@@ -77,7 +82,11 @@ impl Workspace {
         )
     }
 
-    fn write(&self, path: &str, text: &str) {
+    pub fn read(&self, path: &str) -> String {
+        fs::read_to_string(self.0.join(path)).unwrap()
+    }
+
+    pub fn write(&self, path: &str, text: &str) {
         let path = self.0.join(path);
         if fs::read_to_string(&path).ok().as_deref() != Some(text) {
             fs::create_dir_all(path.parent().unwrap()).unwrap();

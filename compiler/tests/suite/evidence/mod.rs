@@ -101,7 +101,7 @@ fn observe(Run { result, trace }: Run, project: &Project) -> Result<Behaviour, S
 }
 
 /// The seeds to try: `count` of them, unless `CHORGEN_PROGRAMS` has another count or a range such as `500..600`.
-fn seeds(count: u64) -> Range<u64> {
+pub fn seeds(count: u64) -> Range<u64> {
     let Ok(text) = std::env::var("CHORGEN_PROGRAMS") else { return 0..count };
     let (from, to) = text.split_once("..").unwrap_or(("0", &text));
     let number = |text: &str| text.parse().expect("CHORGEN_PROGRAMS is a count, or a range such as 500..600");

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use tokio::runtime::{Builder, Handle};
 use tokio::time::{Instant, advance, sleep};
 
@@ -28,7 +28,7 @@ use network::Network;
 const PATIENCE: Duration = Duration::from_secs(1800);
 
 /// What goes wrong besides delays.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 pub enum Weather {
     Calm,
     /// Connections are cut, and the machine stands still for moments. No call may notice.

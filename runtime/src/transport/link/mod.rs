@@ -209,7 +209,7 @@ impl Link {
         }
         self.acknowledge(header.acknowledged)?;
         if header.sequence != 0 {
-            self.received = header.sequence;
+            (self.received, self.partial) = (header.sequence, BytesMut::new());
             self.owed += header.size();
             self.must_speak |= self.owed >= ACKNOWLEDGE_BYTES;
         }
@@ -261,7 +261,9 @@ impl Link {
         for (position, batch) in self.retained.iter().enumerate() {
             batch.write(if position == 0 { far.bytes } else { 0 }, &mut self.ready);
         }
-        decoder.prepend(std::mem::take(&mut self.partial));
+        // A copy, because a connection that is replaced before it is seen to end gives nothing back. A long batch would then
+        // begin again, perhaps for ever.
+        decoder.prepend(self.partial.clone());
         Resumed::Up
     }
 
