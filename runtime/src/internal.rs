@@ -1,8 +1,10 @@
 //! What only generated code calls. It can change with any version of the compiler.
 
 pub use crate::failure::{At, Cause, Failure, Fault, Run};
-pub use crate::host::{Config, Counters, Node, Observer, Role, Root, Running, Waiting};
-pub use crate::process::{Call, Correlation, Ends, Label, Line, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic};
+pub use crate::host::{Config, Counters, Node, Role, Root, Running, Waiting};
+pub use crate::process::{
+    Call, Correlation, Ends, Label, Line, Observer, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic,
+};
 #[cfg(feature = "simulation")]
 pub use crate::service::simulation;
 pub use crate::transport::{LINK_PATH, LINK_PROTOCOL, Stream, Tls};

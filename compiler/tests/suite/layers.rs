@@ -46,7 +46,8 @@ fn sources(root: &Path, name: &str) -> Vec<(String, String)> {
     let files = WalkDir::new(&src).into_iter().filter_entry(|entry| entry.path().file_stem().unwrap() != "tests");
     let source = |path: &Path| {
         let text = std::fs::read_to_string(path).unwrap();
-        let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap().lines().filter(|line| !line.trim_start().starts_with("//"));
+        let code =
+            text.split("#[cfg(test)]\nmod tests {").next().unwrap().lines().filter(|line| !line.trim_start().starts_with("//"));
         (path.strip_prefix(&src).unwrap().to_str().unwrap().replace('\\', "/"), code.collect::<Vec<_>>().join("\n"))
     };
     files.map(Result::unwrap).filter(|entry| entry.file_type().is_file()).map(|entry| source(entry.path())).collect()

@@ -57,10 +57,10 @@ fn a_wildcard_and_a_bare_name_leave_a_match_open() {
 }
 
 #[test]
-fn no_pass_outside_the_emitter_has_a_wildcard_for_statements_or_actions() {
+fn no_pass_has_a_wildcard_for_statements_or_actions() {
     let mut open = Vec::new();
     let sources = walkdir::WalkDir::new(concat!(env!("CARGO_MANIFEST_DIR"), "/src"));
-    for entry in sources.into_iter().filter_entry(|entry| entry.file_name() != "emit") {
+    for entry in sources {
         let path = entry.unwrap().into_path();
         if path.extension().is_some_and(|extension| extension == "rs") {
             let lines = open_matches(&std::fs::read_to_string(&path).unwrap());

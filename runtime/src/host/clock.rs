@@ -8,7 +8,7 @@ use tokio::sync::Notify;
 
 use super::Shared;
 use crate::engine::Event;
-use crate::process::{self, Host};
+use crate::process::{self, Host, Process};
 
 pub(super) fn tick_period(peer_timeout: Duration) -> Duration {
     (peer_timeout / 100).clamp(Duration::from_millis(2), Duration::from_millis(50))
@@ -18,7 +18,7 @@ pub(super) fn start(shared: &Shared) {
     let timeout = shared.replica.limits.peer_timeout;
     tokio::spawn(tick(shared.own.clone(), tick_period(timeout)));
     for (position, partition) in shared.partitions.iter().enumerate() {
-        partition.runtime.spawn(ring(shared.own.clone(), position, partition.rearm.clone()));
+        partition.runtime.spawn(ring(Driver(shared.own.clone(), position), partition.rearm.clone()));
     }
     if shared.replica.simulation.is_some() {
         return;
@@ -36,16 +36,28 @@ async fn tick(shared: Weak<Shared>, period: Duration) {
         let Some(shared) = shared.upgrade() else { return };
         let uptime = shared.uptime();
         shared.ticked.store(uptime.as_millis() as u64, Ordering::Relaxed);
-        let now = shared.replica.transport.with(|links| links.tick(uptime));
+        let now = shared.replica.transport.tick(uptime);
         shared.tell_all(|| Event::Tick { now, uptime });
         shared.confirm_drains();
     }
 }
 
+/// Names a partition, for as long as its tokio runtime lasts.
+struct Driver(Weak<Shared>, usize);
+
+impl Drop for Driver {
+    /// Processes whose tasks are gone never end, and would keep their host alive.
+    fn drop(&mut self) {
+        let Some(shared) = self.0.upgrade() else { return };
+        let processes = shared.with(&shared.partitions[self.1], |state| std::mem::take(&mut state.processes));
+        processes.into_values().for_each(Process::release);
+    }
+}
+
 /// Sleeps until the partition's first timer ends, or until it has an earlier one.
-async fn ring(shared: Weak<Shared>, partition: usize, rearm: Arc<Notify>) {
-    while let Some(shared) = shared.upgrade() {
-        let next = shared.with(&shared.partitions[partition], |state| state.engine.ring(shared.uptime()));
+async fn ring(driver: Driver, rearm: Arc<Notify>) {
+    while let Some(shared) = driver.0.upgrade() {
+        let next = shared.with(&shared.partitions[driver.1], |state| state.engine.ring(shared.uptime()));
         // An hour at most, because tokio's timers have a limit and a program's have none.
         let end = next.map(|next| shared.began + next.min(shared.uptime() + Duration::from_secs(3600)));
         drop(shared);

@@ -52,7 +52,7 @@ impl Node {
 
     /// Ends every process and connection at once, as if the binary were killed.
     pub fn stop(&self) {
-        self.0.replica.transport.with(Links::halt);
+        self.0.replica.transport.halt();
         for partition in &self.0.partitions {
             self.0.with(partition, |state| {
                 state.engine.handle(Event::Halt);

@@ -19,7 +19,7 @@ use tokio::time::Instant;
 
 use crate::engine::{Engine, Event};
 use crate::failure::Run;
-use crate::process::{Body, Host, Parts, Process, Replica, Simulation, Task};
+use crate::process::{Body, Host, Observer, Parts, Process, Replica, Simulation, Task};
 use crate::settings::Limits;
 use crate::transport::{Dialling, Links, Network, News, Receiver, Stream, Tls, Transport};
 use crate::wire::{Address, IdMap, InstanceId, NodeId, Record, random};
@@ -27,9 +27,6 @@ use partition::Partition;
 pub use report::{Counters, Waiting};
 pub use role::Role;
 pub use root::{Root, Running};
-
-/// Is called as each process starts.
-pub type Observer = Arc<dyn Fn(&Process) + Send + Sync>;
 
 #[derive(Clone, Default)]
 pub struct Config {
@@ -136,7 +133,7 @@ impl Shared {
 impl Drop for Shared {
     /// Lets the tasks that outlive it end.
     fn drop(&mut self) {
-        self.replica.transport.with(Links::halt);
+        self.replica.transport.halt();
         self.partitions.iter().for_each(|partition| partition.rearm.notify_one());
     }
 }
@@ -161,8 +158,7 @@ impl Host for Shared {
     }
 
     fn run(&self, process: Process, task: Task) {
-        self.observer.iter().for_each(|observer| observer(&process));
-        self.partition(process.instance()).runtime.spawn(process.live(task));
+        self.partition(process.instance()).runtime.spawn(process.live(task, self.observer.clone()));
     }
 }
 

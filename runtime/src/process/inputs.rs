@@ -59,13 +59,13 @@ impl Process {
                 None => Ok(()),
             }
         };
-        self.observe("a claim", at, outcome).await
+        self.observe("the store", at, outcome).await
     }
 
     async fn share_claims(&self, store: &Arc<dyn Storage>, new: Vec<(usize, At)>) -> Run<()> {
         for (position, at) in new {
             let key = self.with_claimant(|claimant| claimant.held[position].0.clone());
-            let lease = self.wait("the store", at, store.clone().claim(key.as_bytes())).await;
+            let lease = store.clone().claim(key.as_bytes()).await;
             let lease =
                 lease.map_err(|Outage| Fault::because(Cause::Unavailable, at, Outage::DETAIL))?.ok_or_else(|| taken(&key, at))?;
             self.with_claimant(|claimant| claimant.held[position].1 = Some(lease));

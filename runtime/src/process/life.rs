@@ -19,6 +19,9 @@ pub(crate) type Task = Pin<Box<dyn Future<Output = Run<()>> + Send>>;
 /// A routine, which takes its arguments encoded.
 pub(crate) type Body = Arc<dyn Fn(Process, Payload) -> Task + Send + Sync>;
 
+/// Is called as each process starts.
+pub type Observer = Arc<dyn Fn(&Process) + Send + Sync>;
+
 /// Stands for the routine of a compensation that its process keeps.
 const CLOSURE: u64 = u64::MAX;
 
@@ -70,7 +73,8 @@ impl Process {
         self.0.host.run(self.clone(), self.task(body));
     }
 
-    pub(crate) async fn live(self, task: Task) {
+    pub(crate) async fn live(self, task: Task, observer: Option<Observer>) {
+        observer.into_iter().for_each(|observer| observer(&self));
         let (mut stack, mut known) = (Stack::new(task), false);
         let result = poll_fn(|context| {
             if !std::mem::replace(&mut known, true) {

@@ -2,7 +2,7 @@
 
 use std::future::poll_fn;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use serde::Serialize;
@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use super::lines::Outside;
 use super::timer::Timer;
 use super::{Host, Line, Process};
-use crate::engine::Route;
+use crate::engine::{Route, Wait};
 use crate::failure::{At, Fault, Run};
 use crate::sync::lock;
 use crate::wire::{Address, Lane, Malformed, Payload, Peer, Peers, QueueId};
@@ -79,11 +79,11 @@ pub(super) fn poll_send(
     payload: &mut Payload,
     at: At,
 ) -> Poll<Run<()>> {
-    if host.replica().transport.blocks(route.node.id, context.waker()) {
-        return Poll::Pending;
-    }
     host.with(route.queue.instance, |engine| {
         ready!(engine.poll_room(context.waker(), route, payload, at))?;
+        if host.replica().transport.blocks(route.node.id, context.waker()) {
+            return Poll::Pending;
+        }
         engine.send(route, number(), std::mem::take(payload));
         Poll::Ready(Ok(()))
     })
@@ -199,7 +199,18 @@ impl Process {
 
     pub(super) async fn take_from(&self, queue: QueueId, sources: [&Address; 2], what: &'static str, at: At) -> Run<Payload> {
         self.pause().await;
-        let poll = |context: &mut Context<'_>| self.with(|engine| engine.poll_receive(context.waker(), queue, sources, at));
-        self.observe_by_polling((what, Some(sources[0])), at, poll).await
+        // This is the hot path, so the wait is shown and hidden under the lock that the poll takes anyway.
+        let mut is_shown = false;
+        let mut poll = |task: &Waker| {
+            self.with(|engine| {
+                let polled = engine.poll_receive(task, queue, sources, at);
+                if std::mem::replace(&mut is_shown, polled.is_pending()) != is_shown {
+                    let wait = is_shown.then(|| Wait { what, from: Some(sources[0].clone()), source: at });
+                    engine.set_wait(self.instance(), self.0.id, wait);
+                }
+                polled
+            })
+        };
+        poll_fn(|context| self.step(what, || poll(context.waker()))).await
     }
 }

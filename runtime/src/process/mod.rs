@@ -43,6 +43,7 @@ pub use context::{Context, Error, Result};
 pub use frames::{Ends, Label, ReceiveEnd, SendEnd};
 pub(crate) use host::{Host, Replica, Simulation};
 pub use launch::Traffic;
+pub use life::Observer;
 pub(crate) use life::{Body, Task};
 pub use lines::Line;
 pub use messages::Port;

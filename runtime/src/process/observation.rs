@@ -26,7 +26,11 @@ impl Drop for ShownWaiting<'_> {
 
 impl Process {
     /// `live` asks the world. A fault is no observation, since it ends the process.
-    fn step<T: Serialize + DeserializeOwned>(&self, what: &'static str, live: impl FnOnce() -> Poll<Run<T>>) -> Poll<Run<T>> {
+    pub(super) fn step<T: Serialize + DeserializeOwned>(
+        &self,
+        what: &'static str,
+        live: impl FnOnce() -> Poll<Run<T>>,
+    ) -> Poll<Run<T>> {
         let polled = live();
         if let (Poll::Ready(Ok(value)), Some(simulation)) = (&polled, &self.replica().simulation) {
             simulation.record(self, what, Payload::encode(value).unwrap_or_default());

@@ -8,6 +8,9 @@ use std::time::Duration;
 use super::Process;
 use crate::engine::TimerId;
 
+/// A loop of timers that took no time would never let its thread rest.
+const SHORTEST: Duration = Duration::from_micros(100);
+
 /// It starts when it is first polled, so a wait that is over at once sets none.
 pub(super) struct Timer<'a> {
     process: &'a Process,
@@ -22,11 +25,11 @@ impl<'a> Timer<'a> {
 
     pub fn poll(&mut self, context: &Context<'_>) -> Poll<()> {
         let Some(id) = self.id else {
-            let end = self.process.0.host.uptime().saturating_add(self.length);
+            let end = self.process.0.host.uptime().saturating_add(self.length.max(SHORTEST));
             self.id = Some(self.process.with(|engine| engine.set_timer(end, context.waker())));
             return Poll::Pending;
         };
-        self.process.with(|engine| engine.poll_timer(id, context.waker()))
+        self.process.with(|engine| engine.poll_timer(id, context.waker())).map(|()| self.id = None)
     }
 
     /// What was polled, or `None` once time has run out.

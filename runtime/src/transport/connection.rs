@@ -207,18 +207,22 @@ impl Connection {
             if !remote.link.is_congested() {
                 remote.unblock();
             }
-            io::Result::Ok(())
+            io::Result::Ok(!links.news.is_empty())
         };
         // Otherwise the link's next connection could overtake this batch.
         let _delivery = lock(&self.transport.delivery);
-        self.transport.change(accept).0?;
-        let receiver = self.transport.receiver.upgrade().ok_or_else(closed)?;
-        while let Some(end) = records.iter().position(|record| record.instance().is_none()) {
-            receiver.receive(&self.far, records.drain(..end));
-            self.transport.change(|links| links.take_notice(self.far.id, &records.remove(0)));
+        if self.transport.change(accept).0? {
             self.transport.announce();
         }
+        let (receiver, mut has_news) = (self.transport.receiver.upgrade().ok_or_else(closed)?, false);
+        while let Some(end) = records.iter().position(|record| record.instance().is_none()) {
+            receiver.receive(&self.far, records.drain(..end));
+            has_news |= self.transport.change(|links| links.take_notice(self.far.id, &records.remove(0))).1;
+        }
         receiver.receive(&self.far, records.drain(..));
+        if has_news {
+            self.transport.announce();
+        }
         Ok(())
     }
 

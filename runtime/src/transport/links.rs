@@ -182,8 +182,8 @@ impl Links {
         self.news.push(News::Reachable(self.reachable()));
     }
 
-    /// Advances the clock, and returns for how long the replica has listened.
-    pub fn tick(&mut self, uptime: Duration) -> Duration {
+    /// Advances the clock, and returns for how long the replica has listened, and the replicas to give up.
+    pub(super) fn tick(&mut self, uptime: Duration) -> (Duration, Vec<NodeId>) {
         // A replica that could not run has not listened, so little of that time counts as its peers' silence.
         self.now += uptime.saturating_sub(self.uptime).min(self.timeout / 4);
         self.uptime = uptime;
@@ -202,8 +202,7 @@ impl Links {
         if has_stalled {
             self.note_change();
         }
-        lost.into_iter().for_each(|node| self.lose(node, "it has been silent or out of reach for too long"));
-        self.now
+        (self.now, lost)
     }
 
     /// Makes each link say something at its next write, and returns where to write.
@@ -279,9 +278,8 @@ impl Links {
         self.note_change();
     }
 
-    pub fn halt(&mut self) {
+    pub(super) fn halt(&mut self) {
         self.stage = Stage::Leaving;
         self.remotes.drain().for_each(|(_, mut remote)| remote.wake());
-        self.note_change();
     }
 }

@@ -136,6 +136,10 @@ impl Transport {
         if let Some(receiver) = self.receiver.upgrade() {
             news.into_iter().for_each(|news| receiver.hear(news));
         }
+        self.notify();
+    }
+
+    fn notify(&self) {
         self.links_changed.notify_waiters();
         self.dials_changed.notify_waiters();
     }
@@ -165,6 +169,22 @@ impl Transport {
     /// Waits until `look` finds something, looking again after each dial and each change of a link.
     pub async fn until_dialled<R>(&self, look: impl FnMut() -> Option<R>) -> R {
         until(&self.dials_changed, look).await
+    }
+
+    /// Advances the clock, and returns for how long the replica has listened.
+    pub fn tick(self: &Arc<Self>, uptime: Duration) -> Duration {
+        let (now, silent) = self.with(|links| links.tick(uptime));
+        // One at a time, or what the first loss makes the receiver send would open a new link to the second.
+        for node in silent {
+            self.with(|links| links.lose(node, "it has been silent or out of reach for too long"));
+        }
+        now
+    }
+
+    /// Ends every connection and dial. The receiver is not told, so it may call this from anywhere.
+    pub fn halt(self: &Arc<Self>) {
+        self.change(Links::halt);
+        self.notify();
     }
 
     /// Sends a heartbeat on each link from the calling thread.

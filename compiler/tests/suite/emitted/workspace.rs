@@ -41,7 +41,8 @@ impl Workspace {
             "[workspace.dependencies]\nchorgen-runtime.path = {runtime}\n[profile.dev]\ndebug = false\nincremental = false\n\
              [profile.dev.package.\"*\"]\ndebug = false\n"
         );
-        workspace.write("Cargo.toml", &format!("{}{dependencies}{settings}", package(name, &format!(", features = {features:?}"))));
+        workspace
+            .write("Cargo.toml", &format!("{}{dependencies}{settings}", package(name, &format!(", features = {features:?}"))));
         let services = format!("fn services(program: &str) -> Vec<Service> {{ match program {{ {arms} _ => unreachable!() }} }}");
         workspace.write("src/main.rs", &format!("{runner}{services}\n{modules}"));
         fs::copy(repository.join("Cargo.lock"), workspace.0.join("Cargo.lock")).unwrap();

@@ -25,7 +25,7 @@ use crate::wire::{Payload, mix};
 use network::Network;
 
 /// A call that takes longer has stalled.
-const PATIENCE: Duration = Duration::from_secs(1800);
+const PATIENCE: Duration = Duration::from_secs(900);
 
 /// What goes wrong besides delays.
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]

@@ -308,6 +308,23 @@ fn a_silent_peer_is_given_up_just_within_the_timeout() {
 }
 
 #[test]
+fn a_long_batch_goes_on_where_it_was_although_a_connection_is_replaced_unannounced() {
+    let [mut receiver, mut sender] = [true, false].map(|arbiter| Link::new(arbiter, 1, TIMEOUT, Duration::ZERO));
+    sender.send(&message(1, 7));
+    let mut connect = |receiver: &mut Link, id| {
+        let (offer, mut decoder, mut out) = (receiver.greet(id, TIMEOUT).unwrap(), Decoder::default(), VecDeque::new());
+        assert_eq!(sender.resume(id, offer, &mut Decoder::default(), Duration::ZERO), Resumed::Up);
+        assert_eq!(receiver.resume(id, sender.standing(), &mut decoder, Duration::ZERO), Resumed::Up);
+        sender.transmit(&mut out, Duration::ZERO);
+        decoder.space().extend(out.iter().skip(1).flatten().take(5_000));
+        (offer.bytes, decoder)
+    };
+    let (_, mut first) = connect(&mut receiver, 1);
+    receiver.disconnect(1, &mut first);
+    assert_eq!([2, 3].map(|id| connect(&mut receiver, id).0), [5_000; 2]);
+}
+
+#[test]
 fn an_acknowledgement_of_what_was_never_sent_is_an_error() {
     let mut decoder = Decoder::default();
     let mut bytes = VecDeque::new();
