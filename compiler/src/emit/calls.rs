@@ -9,7 +9,9 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::uses::{Reference, expressions, reference};
-use crate::model::{Builtin, ConstId, Expr, ExprKind, FunctionId, Handle, Operation, Program, RoleId, Type, VarId};
+use crate::model::{
+    Builtin, ConstId, Expr, ExprKind, FunctionId, Handle, Operation, Program, RoleId, Shape, Type, TypeId, VarId,
+};
 use crate::projection::endpoint::{Action, Node, NodeId, Placement, Projection, Routine, RoutineId, RoutineKind};
 
 /// A chain of futures inside futures is cut here, well before rustc's own limit.
@@ -88,7 +90,7 @@ pub struct CallGraph {
     pub roles: BTreeMap<RoleId, Vec<Vec<Callable>>>,
     /// The launched routines that take lines, and so start from a closure and never over a link.
     pub beside: BTreeSet<RoutineId>,
-    /// The compensations that are recorded as an id and values. The others hold the end of a frame, and so are closures.
+    /// The compensations that are recorded as an id and values. The others are closures.
     pub recorded: BTreeSet<Callable>,
 }
 
@@ -121,11 +123,34 @@ fn placed_here(routine: &Routine) -> BTreeSet<VarId> {
     routine.nodes.iter().filter_map(here).collect()
 }
 
-/// The end of a frame is no value: it shows what the process has sent or received by the time that it is tested.
-fn tests_a_frame(expr: &Expr) -> bool {
-    let mut found = false;
-    expr.walk(&mut |expr| found |= matches!(expr.ty, Type::Handle(Handle::Frame(_) | Handle::Frames(_))));
-    found
+/// Whether a compensation reads only variables that can always be encoded.
+fn can_be_recorded(expr: &Expr, program: &Program) -> bool {
+    let (mut all, mut known) = (true, HashMap::new());
+    expr.walk(&mut |expr| all &= !matches!(expr.kind, ExprKind::Variable(_)) || always_encodes(&expr.ty, program, &mut known));
+    all
+}
+
+/// `Json` and recursive values may be too deep. The end of a frame is no value: it shows what has been sent or received by the time that
+/// it is tested.
+fn always_encodes(ty: &Type, program: &Program, known: &mut HashMap<TypeId, bool>) -> bool {
+    match ty {
+        Type::Json | Type::Handle(Handle::Frame(_) | Handle::Frames(_)) => false,
+        Type::Tuple(items) => items.iter().all(|item| always_encodes(item, program, known)),
+        Type::List(item) | Type::Option(item) => always_encodes(item, program, known),
+        Type::Map(one, other) | Type::Result(one, other) => [one, other].iter().all(|it| always_encodes(it, program, known)),
+        Type::Named(id) => known.get(id).copied().unwrap_or_else(|| {
+            // A type that meets itself finds this.
+            known.insert(*id, false);
+            let mut encodes = |ty| always_encodes(ty, program, known);
+            let found = match &program.types[*id].shape {
+                Shape::Struct(fields) => fields.iter().all(|field| encodes(&field.ty)),
+                Shape::Enum(variants) => variants.iter().flat_map(|variant| &variant.fields).all(encodes),
+            };
+            known.insert(*id, found);
+            found
+        }),
+        _ => true,
+    }
 }
 
 impl CallGraph {
@@ -213,11 +238,11 @@ impl CallGraph {
                 for (at, node) in projection.routines[id].nodes.iter().enumerate() {
                     if let Action::Undo { value } = &node.action {
                         let undo = Callable::Undo(id, NodeId(at));
-                        if tests_a_frame(value) {
-                            own.calls.push(undo);
-                        } else {
+                        if can_be_recorded(value, program) {
                             self.recorded.insert(undo);
                             own.records.push(undo);
+                        } else {
+                            own.calls.push(undo);
                         }
                         continue;
                     }

@@ -124,7 +124,7 @@ impl Process {
         Ok(())
     }
 
-    /// For a compensation that reads a frame, which cannot be encoded. The process keeps it, and the engine only its turn.
+    /// For a compensation whose values may not be encodable. The process keeps it, and the engine only its turn.
     pub fn undo(&self, compensation: impl Future<Output = Run<()>> + Send + 'static) {
         lock(&self.0.state).closures.push(Box::pin(compensation));
         _ = self.undo_with(CLOSURE, &(), "");
