@@ -8,10 +8,9 @@ use petgraph::visit::Dfs;
 use proc_macro2::TokenStream;
 use quote::quote;
 
+use super::types::{members, parts};
 use super::uses::{Reference, expressions, reference};
-use crate::model::{
-    Builtin, ConstId, Expr, ExprKind, FunctionId, Handle, Operation, Program, RoleId, Shape, Type, TypeId, VarId,
-};
+use crate::model::{Builtin, ConstId, Expr, ExprKind, FunctionId, Handle, Operation, Program, RoleId, Type, TypeId, VarId};
 use crate::projection::endpoint::{Action, Node, NodeId, Placement, Projection, Routine, RoutineId, RoutineKind};
 
 /// A chain of futures inside futures is cut here, well before rustc's own limit.
@@ -133,24 +132,17 @@ fn can_be_recorded(expr: &Expr, program: &Program) -> bool {
 /// `Json` and recursive values may be too deep. The end of a frame is no value: it shows what has been sent or received by the time that
 /// it is tested.
 fn always_encodes(ty: &Type, program: &Program, known: &mut HashMap<TypeId, bool>) -> bool {
-    match ty {
+    parts(ty).into_iter().all(|part| match part {
         Type::Json | Type::Handle(Handle::Frame(_) | Handle::Frames(_)) => false,
-        Type::Tuple(items) => items.iter().all(|item| always_encodes(item, program, known)),
-        Type::List(item) | Type::Option(item) => always_encodes(item, program, known),
-        Type::Map(one, other) | Type::Result(one, other) => [one, other].iter().all(|it| always_encodes(it, program, known)),
         Type::Named(id) => known.get(id).copied().unwrap_or_else(|| {
             // A type that meets itself finds this.
             known.insert(*id, false);
-            let mut encodes = |ty| always_encodes(ty, program, known);
-            let found = match &program.types[*id].shape {
-                Shape::Struct(fields) => fields.iter().all(|field| encodes(&field.ty)),
-                Shape::Enum(variants) => variants.iter().flat_map(|variant| &variant.fields).all(encodes),
-            };
+            let found = members(&program.types[*id]).into_iter().all(|member| always_encodes(member, program, known));
             known.insert(*id, found);
             found
         }),
         _ => true,
-    }
+    })
 }
 
 impl CallGraph {
