@@ -1,7 +1,8 @@
 //! What only generated code calls. It can change with any version of the compiler.
 
+pub use crate::engine::Counters;
 pub use crate::failure::{At, Cause, Failure, Fault, Run};
-pub use crate::host::{Config, Counters, Node, Role, Root, Running, Waiting};
+pub use crate::host::{Config, Node, Role, Root, Running, Waiting};
 pub use crate::process::{
     Call, Correlation, Ends, Label, Line, Observer, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic,
 };

@@ -2,7 +2,6 @@
 //!
 //! A role's `main` runs a [`Service`], its Rust methods take a [`Context`] and give a [`Result`], and its tests use
 //! [`testing::System`]. The rest is for generated code.
-#![cfg(feature = "library")]
 
 #[doc(hidden)]
 pub mod description;

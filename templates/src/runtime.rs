@@ -1,7 +1,6 @@
 //! The source of the runtime and of its crate of values, as text.
 //!
-//! Both are dependencies, so cargo fetches them wherever this crate comes from, and `build.rs` finds their files. The runtime
-//! is taken without its default feature, which leaves nothing of it to build.
+//! Both are dependencies, so cargo fetches them wherever this crate comes from, and `build.rs` finds their files.
 
 use include_dir::{Dir, DirEntry, include_dir};
 

@@ -52,7 +52,7 @@ pub enum Id {
     /// Of a launched routine or a compensation.
     Routine(Callable),
     Channel(ChannelId),
-    /// An inferred label of a `match`: what its arm is called, and its text on the wire.
+    /// An inferred label of a `match` or an `either`: what its arm is called, and its text on the wire.
     Label(String, String),
 }
 
@@ -136,7 +136,7 @@ impl Ids {
     }
 }
 
-/// Names for the labels that projection gives to the arms of a `match`, which are only numbered on the wire.
+/// Names for the labels that projection gives to the arms of a `match` or an `either`, which are only numbered on the wire.
 pub struct ArmNames<'a> {
     program: &'a Program,
     /// Each such label, with its arm's position.
@@ -148,8 +148,10 @@ pub struct ArmNames<'a> {
 impl<'a> ArmNames<'a> {
     pub fn new(program: &'a Program, projection: &'a Projection) -> ArmNames<'a> {
         let labels = projection.selections.iter().map(|selection| selection.label.as_str());
-        let inferred =
-            labels.filter_map(|label| Some((label, label.strip_prefix("case_")?.parse::<usize>().ok()?.checked_sub(1)?)));
+        let inferred = labels.filter_map(|label| {
+            let number = label.strip_prefix("case_").or_else(|| label.strip_prefix("way_"))?;
+            Some((label, number.parse::<usize>().ok()?.checked_sub(1)?))
+        });
         let patterns = projection.routines.iter().flat_map(|routine| &routine.nodes).filter_map(|node| {
             if let Action::Match { patterns, .. } = &node.action { Some((node.span, &patterns[..])) } else { None }
         });

@@ -79,7 +79,7 @@ const RUNTIME: Shape = Shape::Table(
         key("registry", TEXT, "A registry that Cargo knows."),
         key("package", TEXT, "The package's name, if it has been renamed."),
         key("features", Shape::List(&TEXT), "Cargo features to turn on."),
-        key("default-features", Shape::Flag, "Ignored: the runtime needs its default feature."),
+        key("default-features", Shape::Flag, "Whether the default features are on."),
     ],
     Needs::AnyOf(&["version", "path", "git"]),
 );

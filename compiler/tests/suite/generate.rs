@@ -191,13 +191,6 @@ fn another_runtime_replaces_the_copy() {
 }
 
 #[test]
-fn the_runtime_keeps_its_default_feature() {
-    let folder = generated("runtime = { version = \"0.1\", default-features = false }\n", PROGRAM);
-    let manifest: toml::Table = folder.read("generated/roles/store/Cargo.toml").parse().unwrap();
-    assert_eq!(manifest["dependencies"]["chorgen-runtime"], toml::toml! { version = "0.1" }.into());
-}
-
-#[test]
 fn only_roles_that_share_an_instance_may_reach_each_other() {
     let program = "role A {} role B {} role C {} role D {}
         proc deeper(b: B) { b spawns d: D; b.1 -> d.x; }

@@ -82,7 +82,7 @@ impl Engine {
     /// The first attempt to arrive gives the frame its value (rule CDel).
     pub(super) fn on_attempt(&mut self, id: InstanceId, from: ProcessId, to: ProcessId, number: u64, payload: Payload) {
         let (limit, weight) = (self.queue_limit(), payload.weight());
-        if self.oversize(&payload).is_some() {
+        if payload.oversize(&self.limits).is_some() {
             return;
         }
         let Some(slot) = self.mailbox(id, to, weight, None).filter(|slot| !matches!(slot.life, Life::Ended)) else { return };

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::instance::{Life, Live, Slot, Stage, running};
 use super::{Action, Engine};
 use crate::failure::{At, Cause, Failure, Fault, Run};
-use crate::wire::{Address, Count, InstanceId, NodeId, Payload, ProcessId, Record, Start};
+use crate::wire::{Address, Count, InstanceId, NodeId, ProcessId, Record, Start};
 
 impl Engine {
     pub(super) fn refusal(&self, new_instance: bool) -> Option<String> {
@@ -56,7 +56,7 @@ impl Engine {
             Some(listing) if !listing.launchers.contains(&&*from.role) => {
                 Some(format!("{} may not start `{}`", from.role, listing.name))
             }
-            Some(_) => self.oversize(&start.arguments).or_else(|| self.refusal(*stage == Stage::Awaited && !rooted_here)),
+            Some(_) => start.arguments.oversize(&self.limits).or_else(|| self.refusal(*stage == Stage::Awaited && !rooted_here)),
         };
         let (Some(listing), None) = (listing, &refusal) else {
             self.counts.refused += 1;
@@ -68,14 +68,7 @@ impl Engine {
         if from.id != id.root && from.id != self.out.me.id {
             self.out.post(&root, Record::Joined { instance: id, launcher: from.clone() });
         }
-        self.out.actions.push(Action::Run { start: Box::new(start), root, name });
-    }
-
-    /// Why a message is refused, if it is too large.
-    pub fn oversize(&self, payload: &Payload) -> Option<String> {
-        let limit = self.limits.message_bytes.min(crate::wire::MESSAGE_CEILING);
-        (payload.size() > limit)
-            .then(|| format!("a message of {} bytes is above the limit `message_bytes` of {limit}", payload.size()))
+        self.out.actions.push(Action::Run { start, root, name });
     }
 
     pub fn note_placement(&mut self, id: InstanceId) {
@@ -101,9 +94,6 @@ impl Engine {
     }
 
     pub fn launch(&mut self, launcher_is_lossy: bool, node: &Address, start: Start, at: At) -> Run<()> {
-        if let Some(detail) = self.oversize(&start.arguments) {
-            return Err(Fault::new(at, detail));
-        }
         let (id, lossy, here) = (start.instance, start.lossy, node.id == self.out.me.id);
         if let Some(detail) = self.refusal(false).filter(|_| here) {
             return Err(Fault::because(Cause::Unavailable, at, detail));

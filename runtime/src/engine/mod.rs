@@ -3,6 +3,7 @@
 //! Events and the calls of processes go in, and [`Action`]s come out. Nothing here does I/O, reads a clock, takes a lock or runs
 //! a user's code. A record for this replica takes the same path as one from another.
 
+mod counters;
 mod early;
 mod frames;
 mod instance;
@@ -23,6 +24,7 @@ use std::time::Duration;
 use crate::failure::{Cause, Failure};
 use crate::settings::Limits;
 use crate::wire::{Address, IdMap, InstanceId, NodeId, Record};
+pub use counters::Counters;
 use early::Early;
 pub(crate) use instance::Compensation;
 use instance::{Instance, Stage};
@@ -70,22 +72,6 @@ pub(crate) enum Event<'a> {
     Halt,
 }
 
-/// The first three are gauges, and the others only grow.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Counts {
-    pub instances: u64,
-    pub processes: u64,
-    pub early_messages: u64,
-    pub started: u64,
-    pub succeeded: u64,
-    pub failed: u64,
-    pub refused: u64,
-    pub messages_sent: u64,
-    pub messages_received: u64,
-    pub compensations: u64,
-    pub compensations_failed: u64,
-}
-
 pub(crate) struct Engine {
     limits: Limits,
     catalog: Arc<Catalog>,
@@ -103,7 +89,7 @@ pub(crate) struct Engine {
     uptime: Duration,
     serial: u64,
     early: Early,
-    counts: Counts,
+    counts: Counters,
 }
 
 impl Engine {
@@ -123,12 +109,12 @@ impl Engine {
             uptime: Duration::ZERO,
             serial: 0,
             early: Early::default(),
-            counts: Counts::default(),
+            counts: Counters::default(),
         }
     }
 
-    pub fn counts(&self) -> Counts {
-        Counts { instances: (self.ledgers.len() + self.guests) as u64, early_messages: self.early.len() as u64, ..self.counts }
+    pub fn counts(&self) -> Counters {
+        Counters { instances: (self.ledgers.len() + self.guests) as u64, early_messages: self.early.len() as u64, ..self.counts }
     }
 
     pub fn handle(&mut self, event: Event<'_>) {

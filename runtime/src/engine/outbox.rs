@@ -21,7 +21,7 @@ pub(crate) enum Action {
     /// A timer is due before the time that [`Engine::ring`](super::Engine::ring) gave last.
     Rearm,
     Run {
-        start: Box<Start>,
+        start: Start,
         root: Address,
         name: &'static str,
     },

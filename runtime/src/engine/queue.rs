@@ -112,9 +112,7 @@ impl Engine {
 
     /// Whether a message can leave now. If not, `task` is woken when that may have changed.
     pub fn poll_room(&mut self, task: &Waker, route: Route<'_>, payload: &Payload, at: At) -> Poll<Run<()>> {
-        if let Some(detail) = self.oversize(payload) {
-            return Poll::Ready(Err(Fault::new(at, detail)));
-        }
+        payload.fit(&self.limits, at)?;
         let Some(instance) = running(&mut self.instances, route.queue.instance) else { return Poll::Ready(Err(Fault::over(at))) };
         if let Some((_, sender)) = instance.paused.get_mut(&(route.queue.process, route.queue.lane)) {
             *sender = Some(task.clone());
@@ -132,7 +130,7 @@ impl Engine {
     }
 
     pub(super) fn on_message(&mut self, from: &Address, id: QueueId, number: Option<u64>, payload: Payload) {
-        if let Some(detail) = self.oversize(&payload) {
+        if let Some(detail) = payload.oversize(&self.limits) {
             let failure = Box::new(Failure::new(Cause::Failed, &self.out.me.role, "", detail));
             return self.out.post(from, Record::Failed { instance: id.instance, failure });
         }

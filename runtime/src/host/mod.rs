@@ -24,7 +24,7 @@ use crate::settings::Limits;
 use crate::transport::{Dialling, Links, Network, News, Receiver, Stream, Tls, Transport};
 use crate::wire::{Address, IdMap, InstanceId, NodeId, Record, random};
 use partition::Partition;
-pub use report::{Counters, Waiting};
+pub use report::Waiting;
 pub use role::Role;
 pub use root::{Root, Running};
 

@@ -83,7 +83,9 @@ impl Shared {
             Action::Stop { instance, process, failure, compensations_follow } => {
                 state.processes.get(&(instance, process))?.stop(failure, compensations_follow)
             }
-            Action::Release(instance, process) => return state.processes.remove(&(instance, process)).map(Unlocked::Release),
+            Action::Release(instance, process) => {
+                return state.processes.remove(&(instance, process)).filter(Process::has_closures).map(Unlocked::Release);
+            }
             Action::Compensate(instance, compensations) => {
                 let own = |it: Compensation| Some((state.processes.get(&(instance, it.process))?.clone(), it));
                 let all: Vec<_> = compensations.into_iter().filter_map(own).collect();

@@ -3,31 +3,10 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::Node;
+use crate::engine::Counters;
 use crate::failure::At;
 use crate::process::Host;
 use crate::wire::InstanceId;
-
-/// The first four are gauges, and the others only grow.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counters {
-    pub instances: u64,
-    pub processes: u64,
-    pub links: u64,
-    /// Processes that have mail here and have not started.
-    pub early_messages: u64,
-    pub started: u64,
-    pub succeeded: u64,
-    pub failed: u64,
-    pub refused: u64,
-    pub messages_sent: u64,
-    pub messages_received: u64,
-    pub bytes_sent: u64,
-    pub bytes_received: u64,
-    pub reconnections: u64,
-    pub peers_lost: u64,
-    pub compensations: u64,
-    pub compensations_failed: u64,
-}
 
 /// What a live process waits for.
 #[derive(Clone, Debug)]
@@ -51,19 +30,7 @@ impl Node {
             peers_lost: links.peers_lost,
             ..Counters::default()
         });
-        for counts in self.0.each_engine(|engine| engine.counts()) {
-            sum.instances += counts.instances;
-            sum.processes += counts.processes;
-            sum.early_messages += counts.early_messages;
-            sum.started += counts.started;
-            sum.succeeded += counts.succeeded;
-            sum.failed += counts.failed;
-            sum.refused += counts.refused;
-            sum.messages_sent += counts.messages_sent;
-            sum.messages_received += counts.messages_received;
-            sum.compensations += counts.compensations;
-            sum.compensations_failed += counts.compensations_failed;
-        }
+        self.0.each_engine(|engine| sum.add(engine.counts()));
         sum
     }
 

@@ -15,7 +15,7 @@ use super::messages::{decode, encode};
 use super::timer::Timer;
 use super::{Host, Process};
 use crate::engine::Event;
-use crate::failure::{At, Fault, Run};
+use crate::failure::{At, Run};
 use crate::wire::{InstanceId, Payload, Peer, Peers, ProcessId, Record};
 
 /// What a frame without a type carries.
@@ -139,9 +139,7 @@ impl Process {
 
     async fn attempt(&self, frame: &Outward, payload: Payload, at: At) -> Run<()> {
         self.pause().await;
-        if let Some(detail) = self.with(|engine| engine.oversize(&payload)) {
-            return Err(Fault::new(at, detail));
-        }
+        payload.fit(self.limits(), at)?;
         let (transport, attempt) = (&self.replica().transport, || self.hand_to_network(frame, &payload));
         let sending = async {
             if let Some(sent) = attempt() {
@@ -152,10 +150,7 @@ impl Process {
                 false
             }))
         };
-        let sent = {
-            let mut sending = std::pin::pin!(sending);
-            self.observe_by_polling(("a link", Some(&frame.to.node)), at, |context| sending.as_mut().poll(context)).await?
-        };
+        let sent = self.observe(("a link", Some(&frame.to.node)), at, sending).await?;
         frame.sent.fetch_or(sent, Ordering::Relaxed);
         Ok(())
     }

@@ -33,13 +33,14 @@ impl Process {
 
     /// `input -> p.x;`
     pub async fn input<T: DeserializeOwned>(&self, input: &'static Input, at: At) -> Run<T> {
-        let body = self.observe(input.name, at, async { Ok(self.next_request(input).await) }).await?;
+        let body = self.observe((input.name, None), at, async { Ok(self.next_request(input).await) }).await?;
         parse(input, &body, at)
     }
 
     /// `input -> p.x within patience`. A request that comes late stays in the queue.
     pub async fn input_within<T: DeserializeOwned>(&self, input: &'static Input, patience: Duration, at: At) -> Run<Option<T>> {
-        let body = self.observe(input.name, at, async { Ok(self.within(patience, self.next_request(input)).await) }).await?;
+        let body =
+            self.observe((input.name, None), at, async { Ok(self.within(patience, self.next_request(input)).await) }).await?;
         self.with_claimant(|claimant| lock(&claimant.inbox).waker = None);
         body.map(|body| parse(input, &body, at)).transpose()
     }
@@ -59,7 +60,7 @@ impl Process {
                 None => Ok(()),
             }
         };
-        self.observe("the store", at, outcome).await
+        self.observe(("the store", None), at, outcome).await
     }
 
     async fn share_claims(&self, store: &Arc<dyn Storage>, new: Vec<(usize, At)>) -> Run<()> {

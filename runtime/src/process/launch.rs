@@ -40,7 +40,7 @@ impl Process {
                 Choice::None { .. } => Box::pin(self.await_replica(role, traffic, at)).await,
             }
         };
-        Ok(self.child(self.observe("a link", at, search).await?))
+        Ok(self.child(self.observe(("a link", None), at, search).await?))
     }
 
     /// A process of this replica's own role stays here.
@@ -147,6 +147,7 @@ impl Process {
 
     async fn start(&self, peer: &Peer, routine: u64, traffic: Traffic, arguments: Payload, at: At) -> Run<()> {
         self.pause().await;
+        arguments.fit(self.limits(), at)?;
         let (replica, origin) = (self.replica(), &self.0.origin);
         poll_fn(|context| if replica.transport.blocks(peer.node.id, context.waker()) { Poll::Pending } else { Poll::Ready(()) })
             .await;

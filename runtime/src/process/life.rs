@@ -7,8 +7,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
-use super::Process;
 use super::messages::encode;
+use super::{Process, State};
 use crate::engine::Compensation;
 use crate::failure::{At, Failure, Fault, Run};
 use crate::sync::lock;
@@ -111,8 +111,11 @@ impl Process {
 
     /// Runs the hooks. Returns the end of a cancelled method, if a compensation could otherwise overtake it.
     fn close(&self) -> Option<tokio::sync::oneshot::Receiver<()>> {
-        let mut state = std::mem::take(&mut *lock(&self.0.state));
-        lock(&self.0.state).closures = std::mem::take(&mut state.closures);
+        let state = {
+            let mut state = lock(&self.0.state);
+            let closures = std::mem::take(&mut state.closures);
+            std::mem::replace(&mut *state, State { closures, ..State::default() })
+        };
         state.hooks.into_iter().for_each(|hook| hook(state.failure.as_deref()));
         state.method.filter(|_| state.compensations_follow)
     }
@@ -126,8 +129,13 @@ impl Process {
 
     /// For a compensation whose values may not be encodable. The process keeps it, and the engine only its turn.
     pub fn undo(&self, compensation: impl Future<Output = Run<()>> + Send + 'static) {
+        self.0.has_closures.store(true, Ordering::Relaxed);
         lock(&self.0.state).closures.push(Box::pin(compensation));
         _ = self.undo_with(CLOSURE, &(), "");
+    }
+
+    pub(crate) fn has_closures(&self) -> bool {
+        self.0.has_closures.load(Ordering::Relaxed)
     }
 
     /// Drops the compensations that it keeps, which may hold the process itself.

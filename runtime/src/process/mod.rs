@@ -82,6 +82,7 @@ struct Inner {
     steps: AtomicU32,
     depth: AtomicUsize,
     has_callee: AtomicBool,
+    has_closures: AtomicBool,
     state: Mutex<State>,
 }
 
@@ -120,6 +121,7 @@ impl Process {
             steps: AtomicU32::new(0),
             depth: AtomicUsize::new(0),
             has_callee: AtomicBool::new(false),
+            has_closures: AtomicBool::new(false),
             state: Mutex::default(),
         }))
     }

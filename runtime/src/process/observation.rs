@@ -15,6 +15,9 @@ use crate::engine::Wait;
 use crate::failure::{At, Run};
 use crate::wire::{Address, Payload};
 
+/// What a process waits for, and from whom.
+pub(crate) type Awaited<'a> = (&'static str, Option<&'a Address>);
+
 /// Shows a process as waiting, for as long as it lives.
 pub(super) struct ShownWaiting<'a>(&'a Process);
 
@@ -39,7 +42,7 @@ impl Process {
     }
 
     /// An observation that neither waits nor fails.
-    pub(super) fn observe_now<T: Serialize + DeserializeOwned>(&self, what: &'static str, live: impl FnOnce() -> T) -> T {
+    pub(crate) fn observe_now<T: Serialize + DeserializeOwned>(&self, what: &'static str, live: impl FnOnce() -> T) -> T {
         let Poll::Ready(Ok(value)) = self.step(what, || Poll::Ready(Ok(live()))) else { unreachable!("it was ready") };
         value
     }
@@ -47,7 +50,7 @@ impl Process {
     /// While `live` is pending, the process is shown as waiting for `what`.
     pub(super) fn observe_by_polling<T: Serialize + DeserializeOwned>(
         &self,
-        (what, from): (&'static str, Option<&Address>),
+        (what, from): Awaited<'_>,
         at: At,
         mut live: impl FnMut(&mut Context<'_>) -> Poll<Run<T>>,
     ) -> impl Future<Output = Run<T>> {
@@ -61,12 +64,12 @@ impl Process {
         })
     }
 
-    pub(crate) async fn observe<T>(&self, what: &'static str, at: At, live: impl Future<Output = Run<T>>) -> Run<T>
+    pub(crate) async fn observe<T>(&self, wait: Awaited<'_>, at: At, live: impl Future<Output = Run<T>>) -> Run<T>
     where
         T: Serialize + DeserializeOwned,
     {
         let mut live = pin!(live);
-        self.observe_by_polling((what, None), at, |context| live.as_mut().poll(context)).await
+        self.observe_by_polling(wait, at, |context| live.as_mut().poll(context)).await
     }
 
     /// Awaits a future that tells the process nothing, and meanwhile shows it as waiting for `what`.

@@ -57,8 +57,7 @@ impl Process {
         pairs: [(Party, Party); N],
         at: At,
     ) -> Run<[Line; N]> {
-        let lines = self.parts().outsiders(at)?.request(self, channel, protocol, &pairs, at);
-        self.wait("a session", at, lines).await.map(line_array)
+        self.parts().outsiders(at)?.request(self, channel, protocol, &pairs, at).await.map(line_array)
     }
 
     /// Invites the outsider at `to` to play `party`, and gives the line of each of `others` to it.
@@ -87,7 +86,7 @@ impl Process {
     ) -> Run<[Line; N]> {
         let outsiders = self.parts().outsiders(at)?;
         let received = async { Ok(from.receive_outside(at).await?.1.map(Vec::from).unwrap_or_default()) };
-        let delegation: Vec<u8> = self.observe("a delegation", at, received).await?;
+        let delegation: Vec<u8> = self.observe(("a delegation", None), at, received).await?;
         outsiders.enter(self, protocol, party, &others, &delegation, at).map(line_array)
     }
 }

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use super::messages::{decode, encode};
 use super::{Host, Process};
 use crate::engine::Route;
-use crate::failure::{At, Fault, Run};
+use crate::failure::{At, Run};
 use crate::wire::{Address, Lane, Payload, Peer, QueueId};
 
 /// A handle to a process that is or will become a server. The server is released when the last copy goes.
@@ -38,13 +38,9 @@ impl Drop for Handle {
 impl Process {
     pub fn serve<A: Serialize + ?Sized>(&self, values: &A, at: At) -> Run<()> {
         let values = encode(values, at)?;
-        self.with(|engine| match engine.oversize(&values) {
-            Some(detail) => Err(Fault::new(at, detail)),
-            None => {
-                engine.serve(self.queue(self.0.id, Lane::SERVER), values);
-                Ok(())
-            }
-        })
+        values.fit(self.limits(), at)?;
+        self.with(|engine| engine.serve(self.queue(self.0.id, Lane::SERVER), values));
+        Ok(())
     }
 
     pub fn hold(&self, server: &Peer) -> Server {

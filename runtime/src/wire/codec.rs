@@ -8,7 +8,9 @@ use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::blob;
+use super::{MESSAGE_CEILING, blob};
+use crate::failure::{At, Fault, Run};
+use crate::settings::Limits;
 
 /// Bytes that are not what the format allows there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,6 +113,16 @@ impl Payload {
 
     pub fn size(&self) -> usize {
         self.inline.0.len() + self.blobs.iter().map(|blob| blob.0.len()).sum::<usize>()
+    }
+
+    /// Why it cannot be a message, if it is too large.
+    pub fn oversize(&self, limits: &Limits) -> Option<String> {
+        let limit = limits.message_bytes.min(MESSAGE_CEILING);
+        (self.size() > limit).then(|| format!("a message of {} bytes is above the limit `message_bytes` of {limit}", self.size()))
+    }
+
+    pub fn fit(&self, limits: &Limits, at: At) -> Run<()> {
+        self.oversize(limits).map_or(Ok(()), |detail| Err(Fault::new(at, detail)))
     }
 
     /// What it counts for in a queue.

@@ -280,7 +280,7 @@ impl<'a> Writer<'a> {
     /// The statements that give the arguments to a future, and that future, which calls `callee`.
     fn task(&mut self, callee: Callable, arguments: &[Expr], at: &TokenStream) -> (TokenStream, TokenStream) {
         let values = self.pass_all(arguments, Typed);
-        let names: Vec<_> = values.iter().map(|_| self.temporary("given")).collect();
+        let names: Vec<_> = arguments.iter().map(|value| self.temporary(&format!("own_{}", self.subject(value)))).collect();
         let passed = names.iter().zip(&self.signatures.parameters[&callee]);
         let passed: Vec<_> =
             passed.map(|(name, parameter)| if parameter.lent { quote!(&#name) } else { quote!(#name) }).collect();

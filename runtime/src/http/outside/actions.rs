@@ -21,14 +21,15 @@ fn distinct(protocol: &Protocol, parties: impl Iterator<Item = Party>) -> Vec<St
 }
 
 impl Outside {
-    async fn request_lines(
+    /// Finds the outsiders of a session, and where to call them.
+    async fn find_ends(
         self: &Arc<Self>,
         process: &Process,
         channel: &Channel,
         protocol: &'static Protocol,
         pairs: &[(Party, Party)],
         at: At,
-    ) -> Run<Vec<Line>> {
+    ) -> Run<Vec<End>> {
         let mut servers = self.directory.servers(channel).map_err(|reason| Fault::new(at, reason))?;
         let turn = self.directory.listing(channel.as_str()).map(|listing| &listing.turn);
         let first = turn.map_or(0, |turn| turn.load(Relaxed)) % servers.len();
@@ -61,7 +62,7 @@ impl Outside {
             ends.push(End { own, other, side });
         }
         recruiting.withdrawal.cancel();
-        Ok(gateway::open(self, process, protocol, ends, at)?.1)
+        Ok(ends)
     }
 }
 
@@ -74,7 +75,10 @@ impl Outsiders for Outside {
         pairs: &'a [(Party, Party)],
         at: At,
     ) -> BoxFuture<'a, Run<Vec<Line>>> {
-        Box::pin(async move { self.request_lines(process, channel, protocol, pairs, at).await })
+        Box::pin(async move {
+            let ends = process.observe(("a session", None), at, self.find_ends(process, channel, protocol, pairs, at)).await?;
+            Ok(gateway::open(&self, process, protocol, ends, at)?.1)
+        })
     }
 
     fn expose(
@@ -85,7 +89,8 @@ impl Outsiders for Outside {
         others: &[Party],
         at: At,
     ) -> Run<(Vec<Line>, Bytes)> {
-        let ends = others.iter().map(|&own| End { own, other: party, side: Side::Served(unguessable()) });
+        let ends =
+            others.iter().map(|&own| End { own, other: party, side: Side::Served(process.observe_now("a secret", unguessable)) });
         let (session, lines) = gateway::open(&self, process, protocol, ends.collect(), at)?;
         let place =
             |(line, key): (usize, _)| (protocol.parties[others[line]].to_owned(), Place::Fresh(gateway::url(&self.url, key)));

@@ -12,6 +12,7 @@ use crate::settings::Limits;
 use crate::sync::lock;
 use bytes::Bytes;
 use http::StatusCode;
+use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
@@ -24,12 +25,14 @@ const POLL: Duration = Duration::from_secs(8);
 const READABLE_AFTER_END: Duration = Duration::from_secs(60);
 
 /// The line between one of this project's parties and an outsider's.
+#[derive(Serialize, Deserialize)]
 pub(super) struct End {
     pub own: Party,
     pub other: Party,
     pub side: Side,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) enum Side {
     /// The outsider calls this role, at a URL that ends in this secret.
     Served(u128),
