@@ -4,6 +4,7 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::mem::ManuallyDrop;
 
 use bytes::Bytes;
 use serde::de::Error;
@@ -12,13 +13,26 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 /// Below this, a copy is cheaper than another piece in a write.
 const APART_FROM: usize = 16 << 10;
 
-thread_local!(static APART: RefCell<Option<VecDeque<Bytes>>> = const { RefCell::new(None) });
+type Apart = Option<VecDeque<Bytes>>;
+
+// It is empty between uses, and a thread-local without a destructor is quicker to reach.
+thread_local!(static APART: ManuallyDrop<RefCell<Apart>> = const { ManuallyDrop::new(RefCell::new(None)) });
+
+#[inline]
+fn apart<R>(work: impl FnOnce(&mut Apart) -> R) -> R {
+    APART.with(|apart| work(&mut apart.borrow_mut()))
+}
 
 /// Runs an encoding that adds to `blobs`, or a decoding that takes from them.
+#[inline]
 pub fn with<R>(blobs: &mut VecDeque<Bytes>, work: impl FnOnce() -> R) -> R {
-    APART.set(Some(std::mem::take(blobs)));
+    let outer = apart(|apart| apart.replace(std::mem::take(blobs)));
     let result = work();
-    *blobs = APART.take().unwrap_or_default();
+    // An empty list that has no room is the same as the one that was left in its place.
+    match apart(|apart| std::mem::replace(apart, outer)) {
+        Some(own) if own.capacity() > 0 => *blobs = own,
+        unused => std::mem::forget(unused),
+    }
     result
 }
 
@@ -31,17 +45,17 @@ impl Serialize for Inline<'_> {
 }
 
 pub fn serialize<S: Serializer>(bytes: &Bytes, serializer: S) -> Result<S::Ok, S::Error> {
-    let apart = bytes.len() >= APART_FROM
-        && APART.with_borrow_mut(|blobs| blobs.as_mut().map(|blobs| blobs.push_back(bytes.clone())).is_some());
-    if apart { (bytes.len(), Inline(&[])) } else { (0, Inline(bytes)) }.serialize(serializer)
+    let is_apart =
+        bytes.len() >= APART_FROM && apart(|blobs| blobs.as_mut().map(|blobs| blobs.push_back(bytes.clone())).is_some());
+    if is_apart { (bytes.len(), Inline(&[])) } else { (0, Inline(bytes)) }.serialize(serializer)
 }
 
 pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Bytes, D::Error> {
-    let (apart, inline) = <(usize, &[u8])>::deserialize(deserializer)?;
-    if apart == 0 {
+    let (length, inline) = <(usize, &[u8])>::deserialize(deserializer)?;
+    if length == 0 {
         return Ok(Bytes::copy_from_slice(inline));
     }
-    APART.with_borrow_mut(|blobs| take(blobs.as_mut()?, apart)).ok_or_else(|| D::Error::custom("a byte string is missing"))
+    apart(|blobs| take(blobs.as_mut()?, length)).ok_or_else(|| D::Error::custom("a byte string is missing"))
 }
 
 /// From a link, a batch's blobs arrive as one piece.

@@ -117,6 +117,7 @@ impl Engine {
         Counters { instances: (self.ledgers.len() + self.guests) as u64, early_messages: self.early.len() as u64, ..self.counts }
     }
 
+    #[inline]
     pub fn handle(&mut self, event: Event<'_>) {
         match event {
             Event::Record(from, record) => self.receive(from, record),
@@ -147,9 +148,13 @@ impl Engine {
     /// Handles the records that this engine has sent itself.
     #[inline]
     fn settle(&mut self) {
-        if self.out.local.is_empty() {
-            return;
+        if !self.out.local.is_empty() {
+            self.receive_own();
         }
+    }
+
+    #[inline(never)]
+    fn receive_own(&mut self) {
         let me = self.out.me.clone();
         while let Some(record) = self.out.local.pop_front() {
             self.receive(&me, record);

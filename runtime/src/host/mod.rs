@@ -164,14 +164,12 @@ impl Host for Shared {
 
 impl Receiver for Shared {
     fn receive(&self, from: &Address, records: std::vec::Drain<'_, Record>) {
-        let place = |record: &Record| record.instance().map_or(0, |instance| instance.partition(self.partitions.len()));
-        let mut records = records.peekable();
-        while let Some(partition) = records.peek().map(place) {
-            self.with(&self.partitions[partition], |state| {
-                while let Some(record) = records.next_if(|record| place(record) == partition) {
-                    state.engine.handle(Event::Record(from, record));
-                }
-            });
+        if let [only] = &self.partitions[..] {
+            return self.with(only, |state| records.for_each(|record| state.engine.handle(Event::Record(from, record))));
+        }
+        for record in records {
+            let partition = record.instance().map_or(&self.partitions[0], |instance| self.partition(instance));
+            self.with(partition, |state| state.engine.handle(Event::Record(from, record)));
         }
     }
 

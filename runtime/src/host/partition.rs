@@ -1,6 +1,6 @@
 //! A partition: one engine under its lock, with the processes and callers that its actions name.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::runtime::Handle;
 use tokio::sync::{Notify, oneshot};
@@ -43,17 +43,27 @@ impl Partition {
 
 impl Shared {
     /// Changes a partition, then performs its engine's actions.
+    #[inline]
     pub(super) fn with<R>(&self, partition: &Partition, work: impl FnOnce(&mut State) -> R) -> R {
         let mut state = lock(&partition.state);
         self.replica.transport.note_work();
         let result = work(&mut state);
         let State { engine, actions, .. } = &mut *state;
         engine.take_actions(actions);
-        if actions.is_empty() {
-            return result;
+        if !actions.is_empty() {
+            self.perform_all(partition, state);
         }
-        let mut actions = std::mem::take(actions);
-        let unlocked: Vec<_> = actions.drain(..).filter_map(|action| self.perform(partition, &mut state, action)).collect();
+        result
+    }
+
+    #[inline(never)]
+    fn perform_all(&self, partition: &Partition, mut state: MutexGuard<'_, State>) {
+        let (mut actions, mut unlocked) = (std::mem::take(&mut state.actions), Vec::new());
+        for action in actions.drain(..) {
+            if let Some(work) = self.perform(partition, &mut state, action) {
+                unlocked.push(work);
+            }
+        }
         state.actions = actions;
         drop(state);
         for work in unlocked {
@@ -63,10 +73,10 @@ impl Shared {
                 Unlocked::Compensate(instance, all) => drop(partition.runtime.spawn(self.host().compensate(instance, all))),
             }
         }
-        result
     }
 
     /// Records leave under the partition's lock, which keeps their order.
+    #[inline(always)]
     fn perform(&self, partition: &Partition, state: &mut State, action: Action) -> Option<Unlocked> {
         let transport = &self.replica.transport;
         match action {

@@ -37,6 +37,7 @@ pub(crate) trait Host: Send + Sync {
 
 impl dyn Host {
     /// `work` must not drop a line, a frame or a server's handle.
+    #[inline(always)]
     pub fn with<R>(&self, instance: InstanceId, work: impl FnOnce(&mut Engine) -> R) -> R {
         let (mut work, mut result) = (Some(work), None);
         self.change(instance, &mut |engine| result = work.take().map(|work| work(engine)));

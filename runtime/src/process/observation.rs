@@ -29,6 +29,7 @@ impl Drop for ShownWaiting<'_> {
 
 impl Process {
     /// `live` asks the world. A fault is no observation, since it ends the process.
+    #[inline(always)]
     pub(super) fn step<T: Serialize + DeserializeOwned>(
         &self,
         what: &'static str,

@@ -14,7 +14,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::task::Waker;
 use std::time::Duration;
 
@@ -118,16 +118,21 @@ impl Transport {
             self.congested.store(true, Ordering::Relaxed);
         }
         if !links.chores.is_empty() {
-            let chores = std::mem::take(&mut links.chores);
-            drop(links);
-            for chore in chores {
-                match chore {
-                    Chore::Reach(address, epoch) => self.spawn(dial::reach(self.clone(), address, epoch)),
-                    Chore::Discover(role) => self.spawn(dial::discover(self.clone(), role)),
-                }
-            }
+            self.start_chores(links);
         }
         (result, has_news)
+    }
+
+    #[cold]
+    fn start_chores(self: &Arc<Self>, mut links: MutexGuard<'_, Links>) {
+        let chores = std::mem::take(&mut links.chores);
+        drop(links);
+        for chore in chores {
+            match chore {
+                Chore::Reach(address, epoch) => self.spawn(dial::reach(self.clone(), address, epoch)),
+                Chore::Discover(role) => self.spawn(dial::discover(self.clone(), role)),
+            }
+        }
     }
 
     /// Call it while holding `delivery`.

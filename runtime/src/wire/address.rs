@@ -44,16 +44,18 @@ impl<'de> Deserialize<'de> for Address {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         const KEPT: usize = 32;
         thread_local!(static RECENT: RefCell<Vec<Address>> = const { RefCell::new(Vec::new()) });
-        let (id, role, url) = <(NodeId, &str, &str)>::deserialize(deserializer)?;
-        Ok(RECENT.with_borrow_mut(|recent| {
-            if let Some(known) = recent.iter().find(|known| known.id == id && &*known.role == role && &*known.url == url) {
-                return known.clone();
+        let (id, role, url) = <(NodeId, &[u8], &[u8])>::deserialize(deserializer)?;
+        RECENT.with_borrow_mut(|recent| {
+            let is_same = |known: &&Address| known.id == id && known.role.as_bytes() == role && known.url.as_bytes() == url;
+            if let Some(known) = recent.iter().find(is_same) {
+                return Ok(known.clone());
             }
-            let address = Address::new(id, role, url);
+            let text = |bytes| str::from_utf8(bytes).map_err(serde::de::Error::custom);
+            let address = Address::new(id, text(role)?, text(url)?);
             recent.truncate(KEPT - 1);
             recent.insert(0, address.clone());
-            address
-        }))
+            Ok(address)
+        })
     }
 }
 

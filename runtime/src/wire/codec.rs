@@ -97,11 +97,13 @@ impl Payload {
             SCRATCH.set(inline);
             copy
         };
-        Ok(Payload { inline: Blob(inline), blobs: blobs.into_iter().map(Blob).collect() })
+        let blobs = if blobs.is_empty() { Vec::new() } else { blobs.into_iter().map(Blob).collect() };
+        Ok(Payload { inline: Blob(inline), blobs })
     }
 
     pub fn decode<T: DeserializeOwned>(self) -> Result<T, Malformed> {
-        let (mut inline, mut blobs) = (&self.inline.0[..], self.blobs.into_iter().map(|blob| blob.0).collect());
+        let mut inline = &self.inline.0[..];
+        let mut blobs = if self.blobs.is_empty() { VecDeque::new() } else { self.blobs.into_iter().map(|blob| blob.0).collect() };
         let value = take(&mut inline, &mut blobs)?;
         if inline.is_empty() { Ok(value) } else { Err(Malformed("a value is longer than its type")) }
     }

@@ -6,11 +6,24 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+/// Eight bytes, the lowest first. postcard copies a float's at once, and an array's one by one.
+pub(crate) mod eight_bytes {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(bits: &u64, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_f64(f64::from_bits(*bits))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+        f64::deserialize(deserializer).map(f64::to_bits)
+    }
+}
+
 macro_rules! id {
     ($(#[$doc:meta])* $visibility:vis $name:ident) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-        $visibility struct $name(#[serde(with = "postcard::fixint::le")] pub(crate) u64);
+        $visibility struct $name(#[serde(with = "eight_bytes")] pub(crate) u64);
     };
 }
 
@@ -76,7 +89,23 @@ impl Lane {
 pub struct InstanceId {
     #[serde(with = "postcard::fixint::le")]
     pub(crate) serial: u64,
+    #[serde(with = "root_bytes")]
     pub(crate) root: NodeId,
+}
+
+/// Users may put an instance's id in any format, so its parts are plain arrays.
+mod root_bytes {
+    use serde::{Deserializer, Serializer};
+
+    use super::NodeId;
+
+    pub fn serialize<S: Serializer>(root: &NodeId, serializer: S) -> Result<S::Ok, S::Error> {
+        postcard::fixint::le::serialize(&root.0, serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<NodeId, D::Error> {
+        postcard::fixint::le::deserialize(deserializer).map(NodeId)
+    }
 }
 
 impl InstanceId {
@@ -120,4 +149,13 @@ pub(crate) struct QueueId {
     pub instance: InstanceId,
     pub process: ProcessId,
     pub lane: Lane,
+}
+
+#[test]
+fn every_id_keeps_its_bits_even_if_they_spell_no_number() {
+    for bits in [0, 1, u64::MAX, 0x7ff0_0000_0000_0001, 0xfff8_0000_0000_0000, 0x8000_0000_0000_0000] {
+        let mut buffer = [0; 8];
+        assert_eq!(postcard::to_slice(&ProcessId(bits), &mut buffer).unwrap(), bits.to_le_bytes());
+        assert_eq!(postcard::from_bytes(&buffer), Ok(ProcessId(bits)));
+    }
 }

@@ -199,9 +199,9 @@ pub(crate) struct Resume {
 pub(crate) struct Start {
     pub instance: InstanceId,
     pub process: ProcessId,
-    #[serde(with = "postcard::fixint::le")]
+    #[serde(with = "super::ids::eight_bytes")]
     pub entry: u64,
-    #[serde(with = "postcard::fixint::le")]
+    #[serde(with = "super::ids::eight_bytes")]
     pub routine: u64,
     /// The root's replica, unless that is the sender.
     pub root: Option<Address>,
