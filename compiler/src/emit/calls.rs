@@ -10,7 +10,7 @@ use quote::quote;
 
 use super::types::{members, parts};
 use super::uses::{Reference, expressions, reference};
-use crate::model::{Builtin, ConstId, Expr, ExprKind, FunctionId, Handle, Operation, Program, RoleId, Type, TypeId, VarId};
+use crate::model::{Builtin, ConstId, Expr, ExprKind, FunctionId, Operation, Program, RoleId, Type, TypeId, VarId};
 use crate::projection::endpoint::{Action, Node, NodeId, Placement, Projection, Routine, RoutineId, RoutineKind};
 
 /// A chain of futures inside futures is cut here, well before rustc's own limit.
@@ -129,11 +129,10 @@ fn can_be_recorded(expr: &Expr, program: &Program) -> bool {
     all
 }
 
-/// `Json` and recursive values may be too deep. The end of a frame is no value: it shows what has been sent or received by the time that
-/// it is tested.
+/// `Json` and recursive values may be too deep.
 fn always_encodes(ty: &Type, program: &Program, known: &mut HashMap<TypeId, bool>) -> bool {
     parts(ty).into_iter().all(|part| match part {
-        Type::Json | Type::Handle(Handle::Frame(_) | Handle::Frames(_)) => false,
+        Type::Json => false,
         Type::Named(id) => known.get(id).copied().unwrap_or_else(|| {
             // A type that meets itself finds this.
             known.insert(*id, false);

@@ -2,9 +2,20 @@
 
 use std::task::{Poll, Waker};
 
+use serde::{Deserialize, Serialize};
+
 use super::instance::{Life, running};
 use super::{Engine, Outbox};
 use crate::wire::{IdMap, InstanceId, NodeId, Payload, Peer, ProcessId, Record};
+
+/// One end of a frame.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct EndId {
+    pub process: ProcessId,
+    pub other: ProcessId,
+    pub sends: bool,
+    pub number: u64,
+}
 
 /// One process's frames, by the process at their other end.
 #[derive(Default)]
@@ -60,9 +71,10 @@ impl Engine {
         (!matches!(slot.life, Life::Ended)).then(|| slot.frames.get_or_insert_default().as_mut())
     }
 
-    /// Returns the number of the next frame between two processes in one direction.
-    pub fn declare(&mut self, id: InstanceId, process: ProcessId, other: &Peer, sends: bool) -> u64 {
-        let Some(frames) = self.frames(id, process) else { return 0 };
+    /// Makes an end of the next frame between two processes in one direction.
+    pub fn declare(&mut self, id: InstanceId, process: ProcessId, other: &Peer, sends: bool) -> EndId {
+        let end = EndId { process, other: other.process, sends, number: 0 };
+        let Some(frames) = self.frames(id, process) else { return end };
         let pair = frames.pairs.entry(other.process).or_default();
         pair.node = Some(other.node.id);
         let counter = if sends { &mut pair.outward } else { &mut pair.inward };
@@ -71,7 +83,7 @@ impl Engine {
             frames.ahead_bytes -= pair.inbox.entry(number).or_default().value.as_ref().map_or(0, Payload::weight);
         }
         frames.prune(other.process);
-        number
+        EndId { number, ..end }
     }
 
     /// Whether the instance still runs, and has not gone on without `node`.
@@ -106,29 +118,43 @@ impl Engine {
         }
     }
 
-    pub fn poll_frame(
-        &mut self,
-        task: &Waker,
-        id: InstanceId,
-        process: ProcessId,
-        from: ProcessId,
-        number: u64,
-    ) -> Poll<Payload> {
-        let inbound = self.frames(id, process).and_then(|frames| frames.pairs.get_mut(&from)?.inbox.get_mut(&number));
+    pub fn poll_frame(&mut self, task: &Waker, id: InstanceId, end: EndId) -> Poll<Payload> {
+        let inbound =
+            self.frames(id, end.process).and_then(|frames| frames.pairs.get_mut(&end.other)?.inbox.get_mut(&end.number));
         let Some(inbound) = inbound else { return Poll::Pending };
         let Some(value) = inbound.value.take() else {
             inbound.reader = Some(task.clone());
             return Poll::Pending;
         };
-        self.close_frame(id, process, from, number);
+        self.close_frame(id, end);
+        self.note_seen(id, end, &value);
         Poll::Ready(value)
     }
 
     /// Later attempts on the frame are dropped.
-    pub fn close_frame(&mut self, id: InstanceId, process: ProcessId, from: ProcessId, number: u64) {
-        if let Some(frames) = self.frames(id, process) {
-            frames.pairs.entry(from).and_modify(|pair| _ = pair.inbox.remove(&number));
-            frames.prune(from);
+    pub fn close_frame(&mut self, id: InstanceId, end: EndId) {
+        if let Some(frames) = self.frames(id, end.process) {
+            frames.pairs.entry(end.other).and_modify(|pair| _ = pair.inbox.remove(&end.number));
+            frames.prune(end.other);
         }
+    }
+
+    /// Remembers what an end comes to see, for a compensation that tests it.
+    pub fn watch_end(&mut self, id: InstanceId, end: EndId) {
+        if let Some(instance) = self.instances.get_mut(&id) {
+            instance.watched_ends.entry(end).or_default();
+        }
+    }
+
+    /// The end has received this value, or has sent.
+    pub fn note_seen(&mut self, id: InstanceId, end: EndId, value: &Payload) {
+        if let Some(seen) = self.instances.get_mut(&id).and_then(|instance| instance.watched_ends.get_mut(&end)) {
+            *seen = Some(value.clone());
+        }
+    }
+
+    /// What an end has seen since it was first watched.
+    pub fn seen(&self, id: InstanceId, end: EndId) -> Option<Payload> {
+        self.instances.get(&id)?.watched_ends.get(&end)?.clone()
     }
 }

@@ -5,7 +5,7 @@ use std::task::Waker;
 use std::time::Duration;
 
 use super::early::Ticket;
-use super::frames::Frames;
+use super::frames::{EndId, Frames};
 use super::queue::Queue;
 use super::{Action, Engine, Outbox, Wait};
 use crate::failure::Failure;
@@ -47,6 +47,7 @@ pub(super) struct Instance {
     /// How many times the root has asked to conclude.
     owed: usize,
     pub compensations: Vec<Compensation>,
+    pub watched_ends: IdMap<EndId, Option<Payload>>,
     /// The full queues that processes here send to: where each is, and who waits.
     pub paused: IdMap<(ProcessId, Lane), (NodeId, Option<Waker>)>,
     /// The replicas that the instance goes on without.

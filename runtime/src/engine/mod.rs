@@ -26,6 +26,7 @@ use crate::settings::Limits;
 use crate::wire::{Address, IdMap, InstanceId, NodeId, Record};
 pub use counters::Counters;
 use early::Early;
+pub(crate) use frames::EndId;
 pub(crate) use instance::Compensation;
 use instance::{Instance, Stage};
 use ledger::Ledger;

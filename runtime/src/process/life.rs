@@ -122,12 +122,12 @@ impl Process {
 
     /// Registers a compensation: one of the role's routines, which runs only if the instance fails.
     pub fn undo_with<A: serde::Serialize + ?Sized>(&self, routine: u64, arguments: &A, at: At) -> Run<()> {
-        let compensation = Compensation { process: self.0.id, routine, arguments: encode(arguments, at)? };
+        let compensation = Compensation { process: self.0.id, routine, arguments: self.owning(|| encode(arguments, at))? };
         self.with(|engine| engine.register(self.instance(), compensation));
         Ok(())
     }
 
-    /// For a compensation whose values may not be encodable. The process keeps it, and the engine only its turn.
+    /// For a compensation whose values may be too deep to encode. The process keeps it, and the engine only its turn.
     pub fn undo(&self, compensation: impl Future<Output = Run<()>> + Send + 'static) {
         self.0.has_closures.store(true, Ordering::Relaxed);
         lock(&self.0.state).closures.push(Box::pin(compensation));
@@ -148,7 +148,7 @@ impl Process {
     pub(crate) async fn compensate(&self, routine: Option<&Body>, arguments: Payload) -> Result<(), Failure> {
         let missing = || Fault::new("", "the role has no such compensation").into_failure(self.role());
         let task = match routine {
-            Some(routine) => self.task(|process| routine(process, arguments)),
+            Some(routine) => self.task(|process| self.owning(|| routine(process, arguments))),
             None => lock(&self.0.state).closures.pop().ok_or_else(missing)?,
         };
         let mut stack = Stack::new(task);
