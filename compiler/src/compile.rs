@@ -11,8 +11,8 @@ use crate::flow::connections::{self, Connections};
 use crate::flow::delivery::{self, Delivery};
 use crate::flow::{CallGraph, linearity};
 use crate::model::{BodyId, BodyKind, Index, Program};
-use crate::projection::endpoint::Projection;
-use crate::projection::{self, Request};
+use crate::projection::endpoint::{InferredSelection, Projection};
+use crate::projection::{self, Merges, Request};
 use crate::source::{FileId, Span};
 use crate::syntax::ast;
 
@@ -40,15 +40,22 @@ pub struct Compilation {
 /// every stage, and none that follows from another.
 pub fn compile(packages: &[ast::Package], options: Options) -> Compilation {
     let (packages, unfused) = extract::fuse(packages);
-    let (shared, apart) = stages(&packages, unfused, options, &HashSet::new());
+    let (shared, apart) = stages(&packages, unfused, options, &HashSet::new(), None);
     if apart.is_empty() {
         return shared;
     }
     // The selections that can be written into the text are those that serve every caller.
-    let (mut own, _) = stages(&packages, Vec::new(), options, &apart);
+    let (mut own, _) = stages(&packages, Vec::new(), options, &apart, None);
     let Some((projection, written)) = own.projection.as_mut().zip(shared.projection.as_ref()) else { return shared };
     projection.selections.clone_from(&written.selections);
     Compilation { diagnostics: shared.diagnostics, ..own }
+}
+
+/// What projection decides about the text of a program that has no errors.
+pub(crate) fn selections_and_merges(packages: &[ast::Package], options: Options) -> (Vec<InferredSelection>, Merges) {
+    let mut merges = Merges::default();
+    let (compilation, _) = stages(&extract::fuse(packages).0, Vec::new(), options, &HashSet::new(), Some(&mut merges));
+    (compilation.projection.map_or(Vec::new(), |projection| projection.selections), merges)
 }
 
 /// The entries and `accept`s whose code depends on who else calls one of their procedures. A procedure can count only on the
@@ -77,6 +84,7 @@ fn stages(
     unfused: Vec<Diagnostic>,
     options: Options,
     apart: &HashSet<BodyId>,
+    merges: Option<&mut Merges>,
 ) -> (Compilation, HashSet<BodyId>) {
     let Checked { mut program, index, mut diagnostics, health } = check::check_apart(packages, apart);
     diagnostics.extend(unfused);
@@ -99,7 +107,7 @@ fn stages(
     let infers_in = &|file| !options.explicit_selections || !own.contains(&file);
     let complete = !diagnostics.iter().any(Diagnostic::is_error) && health.iter().all(|health| *health == Health::Sound);
     let request = Request { program: &program, plan: &call_graph, connections: &connections, infers_in, complete };
-    let (projection, errors) = projection::project(request, &mut variables);
+    let (projection, errors) = projection::project_noting(request, &mut variables, merges);
     program.variables = variables;
     diagnostics.extend(errors);
 

@@ -1,9 +1,9 @@
-//! Prints a checked program as endpoints. It is a tool that runs after `projection`, whose selections it writes out.
+//! Prints a checked program as endpoints. It is a tool that runs after `projection`, whose selections and merges it writes out.
 //!
 //! An entry becomes its endpoints, and a procedure that it calls one procedure for each process.
 //! What has processes that it does not list stays whole, and its endpoints are a comment, only to be read.
 
-mod merge;
+mod own;
 mod text;
 mod view;
 
@@ -14,6 +14,7 @@ use crate::extract::direct;
 use crate::extract::graph::{Lowering, StatementGraph, lower, write};
 use crate::extract::parts::{created, name, needs_unlisted, selection};
 use crate::format;
+use crate::projection::Merges;
 use crate::projection::endpoint::InferredSelection;
 use crate::source::Span;
 use crate::syntax::ast::{StatementKind as S, *};
@@ -31,6 +32,7 @@ pub struct Split {
 struct Splitter<'a> {
     catalog: &'a Catalog<'a>,
     selections: &'a HashMap<(Span, usize), Vec<&'a InferredSelection>>,
+    merges: &'a Merges,
     /// The procedures that have a part for each process.
     divided: HashSet<&'a str>,
 }
@@ -43,12 +45,12 @@ struct Subject {
 
 /// Splits the entries of the first package, which has no endpoints and no errors. `checks` says whether items would
 /// compile in its place. What would not stays whole.
-pub fn split(packages: &[Package], selections: &[InferredSelection], checks: &dyn Fn(&[Item]) -> bool) -> Split {
+pub fn split(packages: &[Package], selections: &[InferredSelection], merges: &Merges, checks: &dyn Fn(&[Item]) -> bool) -> Split {
     let catalog = Catalog::new(packages, &packages[0]);
     let mut by_branch: HashMap<_, Vec<_>> = HashMap::new();
     selections.iter().for_each(|selection| by_branch.entry((selection.statement, selection.branch)).or_default().push(selection));
     let divisible = catalog.procs.iter().filter(|(_, (_, body))| is_divisible(body, &catalog)).map(|(name, _)| *name);
-    let with_parts = Splitter { catalog: &catalog, selections: &by_branch, divided: divisible.collect() };
+    let with_parts = Splitter { catalog: &catalog, selections: &by_branch, merges, divided: divisible.collect() };
     let with_whole_procs = Splitter { divided: HashSet::new(), ..with_parts };
 
     let original = items(&packages[0]);
@@ -157,7 +159,7 @@ impl<'a> Splitter<'a> {
         lower(block, Lowering { catalog: self.catalog, results, inserted: &inserted, unfold: &|_| None })
     }
 
-    /// One endpoint or procedure for each process. Unless they must be `exact`, what does not merge becomes an `either`.
+    /// One endpoint or procedure for each process. Unless they must be `exact`, what no one statement says becomes an `either`.
     fn parts(&self, item: &Item, body: &Choreography, exact: bool) -> Option<Vec<Item>> {
         let listed: Vec<&Parameter> = body.parameters.iter().filter(|parameter| self.catalog.is_own_process(parameter)).collect();
         let mut block = body.block.clone();
@@ -176,7 +178,7 @@ impl<'a> Splitter<'a> {
         let part = |subject: &Subject| {
             let view = View::new(self, body, &subject.parameter.name, exact);
             let mut part = self.head(body, subject);
-            part.block = write(&view.project(&graph, subject.birth)?, body.block.span, false, self.catalog).ok()?;
+            part.block = write(&view.own_graph(&graph, subject.birth)?, body.block.span, false, self.catalog).ok()?;
             direct::unmark(&mut part.block, &part.parameters, self.catalog);
             let doc = if std::ptr::eq(subject, &subjects[0]) { item.doc.clone() } else { String::new() };
             let kind = match item.kind {

@@ -8,7 +8,7 @@ use crate::variants::one_of;
 use std::collections::HashSet;
 
 pub struct View<'a> {
-    splitter: &'a Splitter<'a>,
+    pub(super) splitter: &'a Splitter<'a>,
     pub process: &'a Name,
     pub exact: bool,
     /// The process's name, and for a list the names of its members in `for` loops.
@@ -111,7 +111,7 @@ impl<'a> View<'a> {
             S::Call { bindings, call, fillings } => {
                 self.call(bindings, call)?;
                 for Arm { block, .. } in fillings {
-                    let graph = self.project(&self.splitter.lower(block.clone(), &[]), None)?;
+                    let graph = self.own_graph(&self.splitter.lower(block.clone(), &[]), None)?;
                     *block = write(&graph, block.span, true, self.splitter.catalog).ok()?;
                 }
             }

@@ -1,7 +1,7 @@
 //! A project printed as endpoints, or as the entries that its endpoints fuse into.
 
 use super::Project;
-use crate::compile::{Compilation, compile};
+use crate::compile::{Compilation, compile, selections_and_merges};
 use crate::diagnostic::Diagnostic;
 use crate::syntax::ast::{Item, Name};
 use crate::{endpoints, extract, format, syntax};
@@ -17,8 +17,8 @@ impl Project {
     /// The whole program with endpoints in place of its entries, and the entries whose endpoints would not check.
     /// The project must be free of errors. Endpoints that it has already stay as they are.
     pub fn endpoints(&self) -> (String, Vec<Name>) {
-        let selections = self.compile().projection.map_or(Vec::new(), |projection| projection.selections);
-        let split = endpoints::split(&self.packages, &selections, &|items| self.checks_as(items));
+        let (selections, merges) = selections_and_merges(&self.packages, self.options());
+        let split = endpoints::split(&self.packages, &selections, &merges, &|items| self.checks_as(items));
         (endpoints::program(&self.packages[0], &self.sources, &split.items) + &split.reading, split.unsplit)
     }
 

@@ -21,8 +21,8 @@ pub struct ActionGraph {
     pub loops: Vec<Loop>,
     /// For each process.
     pub lives: Vec<Life>,
-    /// Each statement with its first node, in the order of the text.
-    pub statements: Vec<(usize, StatementId)>,
+    /// Each statement with its first node, and a choice again with that of each branch, in the order of the text.
+    pub statements: Vec<(usize, (StatementId, Span))>,
     /// What the root of an entry or an `accept` takes.
     pub root: Option<(ProcessId, Vec<VarId>)>,
 }
@@ -124,7 +124,7 @@ pub struct Life {
 
 impl ActionGraph {
     /// The statement that a node belongs to. For a node of an unfolded callee, that is the call.
-    pub fn statement_at(&self, node: usize) -> Option<StatementId> {
+    pub fn statement_at(&self, node: usize) -> Option<(StatementId, Span)> {
         let begun = self.statements.partition_point(|(first, _)| *first <= self.nodes[node].order);
         Some(self.statements[begun.checked_sub(1)?].1)
     }

@@ -16,6 +16,18 @@ use crate::model::{BodyId, Expr, ExprKind, HandleOperation, Operation, ProcessId
 #[derive(Clone, Copy)]
 pub struct Clash(pub Head, pub Head);
 
+/// How two actions that merge are written, from the most alike to the least.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Likeness {
+    Same,
+    /// They offer or test for different labels.
+    Labels,
+    /// Their variables have different names.
+    Renamed,
+}
+
+pub type Merged = Vec<(Point, Point, Likeness)>;
+
 pub struct Merger<'m, 'v> {
     pub views: &'m mut Views<'v>,
     pub renaming: &'m mut Renaming,
@@ -23,6 +35,8 @@ pub struct Merger<'m, 'v> {
     pub extents: &'m Extents,
     /// The body and process of each `routine` in a `Call`.
     pub callees: &'m indexmap::IndexSet<(BodyId, ProcessId)>,
+    /// Takes each two actions that merge.
+    pub merged: Option<&'m mut Merged>,
     /// Whether they are services on a channel, and not the branches of a choice.
     pub services: bool,
     /// Whether the branches have gone separate ways at a selection.
@@ -121,6 +135,7 @@ impl Merger<'_, '_> {
         let (first, second) = (self.views.step(a)?, self.views.step(b)?);
         let ((mut shape, mut mine), (mut other_shape, mut theirs)) = (first.action.skeleton(), second.action.skeleton());
         let mut pairs: Pairs = first.next.iter().copied().zip(second.next.iter().copied()).collect();
+        let mut likeness = Likeness::Same;
         match (&mut shape, &mut other_shape) {
             (Action::Offer { labels, .. }, Action::Offer { labels: others, .. }) => {
                 let shared = |(position, label): (usize, &String)| {
@@ -128,6 +143,10 @@ impl Merger<'_, '_> {
                 };
                 pairs = labels.iter().enumerate().filter_map(shared).collect();
                 self.parted |= pairs.len() != labels.len() || pairs.len() != others.len();
+                // An unfolded callee has its own choices, whose offers meet each other here.
+                if labels != others && first.act.is_none_or(|act| act.depth == 0) {
+                    likeness = Likeness::Labels;
+                }
                 others.clone_from(labels);
             }
             // Services can call different instances of one procedure, if those merge.
@@ -161,11 +180,16 @@ impl Merger<'_, '_> {
                 return None;
             }
             pairs.remove(0);
+            likeness = Likeness::Labels;
         } else if shape != other_shape {
             return None;
         }
         let paired = mine.len() == theirs.len()
             && mine.iter().zip(&theirs).all(|(x, y)| self.renaming.unify(*x, *y, self.variables, self.extents));
+        if let Some(merged) = self.merged.as_mut().filter(|_| paired) {
+            let is_renamed = mine.iter().zip(&theirs).any(|(x, y)| self.variables[x.0].name != self.variables[y.0].name);
+            merged.push((a, b, if is_renamed { Likeness::Renamed } else { likeness }));
+        }
         paired.then_some(pairs)
     }
 
@@ -173,7 +197,7 @@ impl Merger<'_, '_> {
     fn may_hold(&mut self, test: Point, end: VarId, label: &str) -> bool {
         let Views { program, graphs, labels, .. } = &mut *self.views;
         let statement = graphs[&test.body].statement_at(test.node).filter(|_| !self.services);
-        statement.is_none_or(|statement| labels.may_hold(program, Test { body: test.body, statement, end }, label))
+        statement.is_none_or(|(statement, _)| labels.may_hold(program, Test { body: test.body, statement, end }, label))
     }
 }
 

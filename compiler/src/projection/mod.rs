@@ -11,6 +11,7 @@ mod graph;
 mod interface;
 mod lower;
 mod merge;
+mod merges;
 mod parts;
 mod renaming;
 mod routines;
@@ -35,6 +36,8 @@ use crate::model::{BodyId, ProcessId, Program, Variable};
 use crate::source::FileId;
 use endpoint::{InferredSelection, Projection};
 use interface::Interface;
+pub(crate) use merge::Likeness;
+pub(crate) use merges::Merges;
 use renaming::{Extents, Renaming};
 
 pub struct Request<'r> {
@@ -59,6 +62,8 @@ struct Projector<'p> {
     decisions: selections::Decisions,
     extents: Extents,
     renamings: HashMap<BodyId, Renaming>,
+    /// The actions that have merged in each body, if they are asked for.
+    merged: Option<HashMap<BodyId, merge::Merged>>,
     services: HashMap<BodyId, Vec<services::Service>>,
     selections: IndexSet<InferredSelection>,
     /// The bodies that recur through each other and are being settled.
@@ -69,6 +74,15 @@ struct Projector<'p> {
 
 /// Projects the plan's bodies. `variables` are the program's, to which this adds.
 pub fn project(request: Request, variables: &mut Vec<Variable>) -> (Option<Projection>, Vec<Diagnostic>) {
+    project_noting(request, variables, None)
+}
+
+/// The same, and fills in `merges`.
+pub(crate) fn project_noting(
+    request: Request,
+    variables: &mut Vec<Variable>,
+    merges: Option<&mut Merges>,
+) -> (Option<Projection>, Vec<Diagnostic>) {
     let Request { program, plan, connections, infers_in, complete } = request;
     let mut projector = Projector {
         program,
@@ -81,6 +95,7 @@ pub fn project(request: Request, variables: &mut Vec<Variable>) -> (Option<Proje
         decisions: selections::Decisions::default(),
         extents: Extents::new(),
         renamings: HashMap::new(),
+        merged: merges.is_some().then(HashMap::new),
         services: HashMap::new(),
         selections: IndexSet::new(),
         unsettled: HashSet::new(),
@@ -112,6 +127,7 @@ pub fn project(request: Request, variables: &mut Vec<Variable>) -> (Option<Proje
         }
     }
     projector.unsettled.clear();
+    merges.into_iter().for_each(|merges| *merges = projector.merges());
     let mut bodies: Vec<BodyId> = plan.groups.iter().flatten().copied().collect();
     bodies.sort_by_key(|body| program.bodies[*body].span);
     bodies.retain(|body| projector.errors.iter().all(|(faulty, _)| faulty != body));

@@ -41,6 +41,7 @@ impl Projector<'_> {
     /// Returns whether anything was added.
     pub(super) fn inform(&mut self, body: BodyId) -> bool {
         let mut changed = false;
+        self.merged.iter_mut().for_each(|merged| _ = merged.remove(&body));
         for position in (0..self.views.graphs[&body].choices.len()).rev() {
             let mut unaffected = Vec::new();
             for point in self.onlookers(body, position) {
@@ -105,9 +106,10 @@ impl Projector<'_> {
         branches.retain(|head| *head != Head::At(point));
         let mut seen = HashSet::new();
         branches.retain(|head| seen.insert(*head));
-        let Projector { views, renamings, variables, extents, callees, .. } = self;
+        let Projector { views, renamings, variables, extents, callees, merged, .. } = self;
         let renaming = renamings.entry(point.body).or_default();
-        Merger { views, renaming, variables: &variables.all, extents, callees, services: false, parted: false }.merge(&branches)
+        let (variables, merged) = (&variables.all, merged.as_mut().map(|merged| merged.entry(point.body).or_default()));
+        Merger { views, renaming, variables, extents, callees, merged, services: false, parted: false }.merge(&branches)
     }
 
     /// Gives the process what it needs to tell the branches apart. Returns whether that is anything new.

@@ -43,7 +43,8 @@ impl Projector<'_> {
     fn merge_services(&mut self, one: Point, other: Point) -> Result<bool, Clash> {
         let Projector { views, variables, extents, callees, .. } = self;
         let renaming = &mut Renaming::default();
-        let mut merger = Merger { views, renaming, variables: &variables.all, extents, callees, services: true, parted: false };
+        let (variables, merged) = (&variables.all, None);
+        let mut merger = Merger { views, renaming, variables, extents, callees, merged, services: true, parted: false };
         merger.merge_children(one, other).map(|()| merger.parted)
     }
 

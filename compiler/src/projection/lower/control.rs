@@ -139,6 +139,7 @@ impl<'p> Lower<'_, 'p> {
         self.span = self.graph.nodes[node].span;
         self.exits = vec![(node, branch)];
         let first = self.node(Kind::Pass, 1);
+        self.graph.statements.push((first, (key.0, self.graph.choices[position].statement)));
         let hops = self.projector.decisions.told.get(&key).cloned().unwrap_or_default();
         let acts = hops.into_iter().flat_map(|hop| self.selection(hop, &label)).collect();
         self.graph.insert(node, branch, first, acts);

@@ -179,7 +179,7 @@ impl<'p> Lower<'_, 'p> {
 
     fn statement(&mut self, statement: &'p Statement) {
         self.span = statement.span;
-        self.graph.statements.push((self.graph.nodes.len(), StatementId::of(statement)));
+        self.graph.statements.push((self.graph.nodes.len(), (StatementId::of(statement), statement.span)));
         match &statement.kind {
             StatementKind::Send { from, value, ty, to, otherwise } => {
                 self.send(statement, *from, value.as_ref(), ty, to, otherwise.as_ref())
