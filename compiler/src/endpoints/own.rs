@@ -43,9 +43,17 @@ impl View<'_> {
     }
 }
 
-/// A name that a statement has, and its actions lack.
+/// What a statement is about, which tells it from others even where the process has no action in it.
 fn subject(kind: &StatementKind) -> Option<&str> {
-    let (S::Call { call: Call { name, .. }, .. } | S::Hole(name) | S::Kill(name)) = kind else { return None };
+    let (S::Call { call: Call { name, .. }, .. }
+    | S::Hole(name)
+    | S::Kill(name)
+    | S::Link { session: name, .. }
+    | S::Start { session: name, .. }
+    | S::Delegate { session: name, .. }) = kind
+    else {
+        return None;
+    };
     Some(&name.text)
 }
 

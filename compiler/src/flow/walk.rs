@@ -6,6 +6,7 @@ use crate::model::{Block, Statement, StatementKind};
 use crate::variants::one_of;
 
 /// A statement's identity, for as long as its program is borrowed. Spans will not do: a filling can stand twice.
+/// Nor will an index: `of` is public and sees only the statement, whose fields are public too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct StatementId(usize);
 

@@ -1,7 +1,7 @@
 //! Decides where each vertex's code stands: in place of the one edge that leads to it, or after another vertex's code.
 
-use super::ControlFlow;
 use super::loops::ReducibleGraph;
+use super::{ranks, reverse_postorder};
 
 /// A tree like that of the dominators, except that what follows a loop hangs from the loop's header.
 pub struct Layout {
@@ -11,6 +11,10 @@ pub struct Layout {
     pub followers: Vec<Vec<usize>>,
     /// What stands after a header's loop, in order.
     pub exits: Vec<Vec<usize>>,
+    /// For a header, the first vertices outside its loop, in order. Those that are no `exits` stand inside it.
+    pub leaving: Vec<Vec<usize>>,
+    /// What hangs from it directly, in order.
+    pub children: Vec<Vec<usize>>,
     /// How many vertices hang from it, with itself.
     pub weight: Vec<usize>,
     /// Its number in the tree's preorder, so that what hangs from it has the next numbers.
@@ -22,7 +26,7 @@ pub struct Layout {
 impl Layout {
     pub fn new(graph: &ReducibleGraph) -> Layout {
         let count = graph.vertices.len();
-        let order = graph.reverse_postorder();
+        let order = reverse_postorder(count, 0, |at| &graph.vertices[at].next);
         let (mut parent, mut inline) = dominators(graph, &order);
         let dominated = weights(&order, &parent);
 
@@ -45,12 +49,13 @@ impl Layout {
         }
 
         let weight = weights(&order, &parent);
-        let mut followers = vec![vec![]; count];
+        let (mut followers, mut children) = (vec![vec![]; count], vec![vec![]; count]);
         let (mut number, mut free) = (vec![0; count], vec![1; count]);
         for &at in &order[1..] {
             if !inline[at] && !is_exit[at] {
                 followers[parent[at]].push(at);
             }
+            children[parent[at]].push(at);
             number[at] = free[parent[at]];
             free[parent[at]] += weight[at];
             free[at] = number[at] + 1;
@@ -58,7 +63,7 @@ impl Layout {
         let numbers = |previous: &[usize]| previous.iter().map(|&from| number[from]).collect::<Vec<_>>();
         let mut sources: Vec<_> = graph.vertices.iter().map(|vertex| numbers(&vertex.previous)).collect();
         sources.iter_mut().for_each(|numbers| numbers.sort_unstable());
-        Layout { inline, followers, exits, weight, number, sources }
+        Layout { inline, followers, exits, leaving, children, weight, number, sources }
     }
 
     /// Whether an edge leads to `target` from `vertex` or from what hangs from it.
@@ -75,7 +80,7 @@ pub const LONG: usize = 24;
 /// Each vertex's immediate dominator, and whether only one forward edge leads to it. One pass is enough in a reducible graph.
 fn dominators(graph: &ReducibleGraph, order: &[usize]) -> (Vec<usize>, Vec<bool>) {
     let count = graph.vertices.len();
-    let rank = graph.ranks(order);
+    let rank = ranks(count, order);
     let (mut dominator, mut single) = (vec![0; count], vec![false; count]);
     for &at in &order[1..] {
         let mut sources: Vec<usize> = graph.vertices[at].previous.iter().copied().filter(|&from| rank[from] < rank[at]).collect();

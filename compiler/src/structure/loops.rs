@@ -5,8 +5,6 @@ use std::collections::{HashMap, HashSet};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graphmap::DiGraphMap;
 
-use super::ControlFlow;
-
 pub struct Vertex {
     /// The node that this is, or is a copy of.
     pub node: usize,
@@ -23,27 +21,14 @@ pub struct ReducibleGraph {
     pub vertices: Vec<Vertex>,
 }
 
-impl ControlFlow for ReducibleGraph {
-    fn size(&self) -> usize {
-        self.vertices.len()
-    }
-
-    fn start(&self) -> usize {
-        0
-    }
-
-    fn next(&self, node: usize) -> &[usize] {
-        &self.vertices[node].next
-    }
-}
-
 impl ReducibleGraph {
-    pub fn new(successors: Vec<Vec<usize>>) -> ReducibleGraph {
+    /// Gives up once it has more than `most` vertices, since the copies can double with each loop.
+    pub fn new(successors: Vec<Vec<usize>>, most: usize) -> ReducibleGraph {
         let vertex = |(at, next)| Vertex { node: at, next, previous: vec![], is_header: false, outer: None };
         let mut graph = ReducibleGraph { vertices: successors.into_iter().enumerate().map(vertex).collect() };
         (0..graph.vertices.len()).for_each(|at| graph.link(at));
         let mut regions = vec![(0..graph.vertices.len()).collect::<Vec<_>>()];
-        while let Some(region) = regions.pop() {
+        while let Some(region) = regions.pop().filter(|_| graph.vertices.len() <= most) {
             for mut cycle in graph.cycles(&region) {
                 let members: HashSet<usize> = cycle.iter().copied().collect();
                 let entered = |&at: &usize| at == 0 || graph.vertices[at].previous.iter().any(|from| !members.contains(from));

@@ -1,35 +1,33 @@
-//! A graph as nested choices and loops, with no jump but a plain `break`, `continue` or `return`.
+//! The layout's tree with no jump but a plain `break`, `continue` or `return`. One of the vertices that the tree puts after a
+//! choice or a loop stays there, and the others are copied to each edge that leads to them.
 //!
-//! The steps have exactly the graph's paths, so a variable that is assigned on every path still is.
+//! The steps have exactly the graph's paths, whichever stays, so a variable that is assigned on every path still is.
 
-use super::ControlFlow;
-use super::joins::Joins;
+use super::layout::Layout;
+use super::loops::ReducibleGraph;
+use super::{ranks, reverse_postorder};
 use crate::source::Span;
 use crate::syntax::limits::DEPTH;
-use std::collections::BTreeSet;
+use std::collections::HashSet;
 
 /// The most nodes in a graph that is built from others.
 pub const NODES: usize = 50_000;
 
-/// What a language with scopes and without labels has to say about its nodes.
-pub trait Scoped: ControlFlow {
-    fn span(&self, node: usize) -> Span;
-
-    /// Whether no path goes on from it.
-    fn ends(&self, node: usize) -> bool;
-
+/// A node, in a language with scopes and without labels.
+pub struct Scoped<'a> {
+    pub span: Span,
+    pub next: &'a [usize],
+    pub scopes: &'a [usize],
     /// Whether its successors are in time and late.
-    fn is_deadline(&self, node: usize) -> bool;
-
-    /// Whether it needs no more in scope than `first` has.
-    fn can_follow(&self, node: usize, first: usize) -> bool;
-
+    pub is_deadline: bool,
     /// Whether it reads better on each path than once where they meet.
-    fn is_best_repeated(&self, node: usize) -> bool;
+    pub is_best_repeated: bool,
 }
 
 pub enum Step {
     Do(usize),
+    /// A node without successors.
+    End(usize),
     Choose(usize, Vec<Vec<Step>>),
     Loop(Span, Vec<Step>),
     Break(Span),
@@ -42,33 +40,46 @@ pub enum Unnestable {
     TooLarge,
 }
 
-struct Nester<'a, G> {
-    graph: &'a G,
-    joins: Joins<'a, G>,
-    /// The heads of the enclosing loops, and the node that follows each.
-    heads: Vec<usize>,
-    follows: Vec<Option<usize>>,
+struct Nester<'a> {
+    nodes: &'a [Scoped<'a>],
+    /// The graph's numbers for the nodes are positions here.
+    order: &'a [usize],
+    graph: &'a ReducibleGraph,
+    layout: &'a Layout,
+    /// The open loops' headers, each with the vertex that a `break` leads to.
+    loops: Vec<(usize, Option<usize>)>,
+    /// The vertices that are being copied. One can still stand after a choice or a loop further in.
+    copied: Vec<usize>,
     steps: usize,
     depth: usize,
 }
 
 /// Paths that reach `end` run off the end of the steps, where they can.
-pub fn nest(graph: &impl Scoped, end: Option<usize>) -> Result<Vec<Step>, Unnestable> {
-    Nester { graph, joins: Joins::new(graph), heads: Vec::new(), follows: Vec::new(), steps: 0, depth: 0 }.sequence(
-        graph.start(),
-        end,
-        false,
-    )
+pub fn nest(nodes: &[Scoped], start: usize, end: Option<usize>) -> Result<Vec<Step>, Unnestable> {
+    let mut order = reverse_postorder(nodes.len(), start, |at| nodes[at].next);
+    // A cycle with several ways in becomes a loop at the one with the least number. If the first will not do, the last may.
+    nest_numbered(nodes, &order, end).or_else(|cause| {
+        order[1..].reverse();
+        nest_numbered(nodes, &order, end).or(Err(cause))
+    })
+}
+
+fn nest_numbered(nodes: &[Scoped], order: &[usize], end: Option<usize>) -> Result<Vec<Step>, Unnestable> {
+    let rank = ranks(nodes.len(), order);
+    let successors = order.iter().map(|at| nodes[*at].next.iter().map(|to| rank[*to]).collect());
+    let graph = &ReducibleGraph::new(successors.collect(), 2 * NODES);
+    let layout = &(graph.vertices.len() <= 2 * NODES).then(|| Layout::new(graph)).ok_or(Unnestable::TooLarge)?;
+    let mut nester = Nester { nodes, order, graph, layout, loops: Vec::new(), copied: Vec::new(), steps: 0, depth: 0 };
+    nester.sequence(0, end.map(|end| rank[end]), false)
 }
 
 /// Whether no path runs off the end of `steps`.
-pub fn jumps(steps: &[Step], graph: &impl Scoped) -> bool {
+pub fn jumps(steps: &[Step]) -> bool {
     match steps.last() {
-        None => false,
-        Some(Step::Do(node)) => graph.ends(*node),
-        Some(Step::Choose(_, arms)) => arms.iter().all(|arm| jumps(arm, graph)),
+        None | Some(Step::Do(_)) => false,
+        Some(Step::Choose(_, arms)) => arms.iter().all(|arm| jumps(arm)),
         Some(Step::Loop(_, body)) => !has(body, &|step| matches!(step, Step::Break(_))),
-        Some(Step::Break(_) | Step::Continue(_)) => true,
+        Some(Step::End(_) | Step::Break(_) | Step::Continue(_)) => true,
     }
 }
 
@@ -77,80 +88,66 @@ fn has(steps: &[Step], wanted: &impl Fn(&Step) -> bool) -> bool {
     steps.iter().any(|step| wanted(step) || matches!(step, Step::Choose(_, arms) if arms.iter().any(|arm| has(arm, wanted))))
 }
 
-impl<G: Scoped> Nester<'_, G> {
-    /// The steps from `node` to `until`. At the start of a loop's body, its head is no `continue`.
-    fn sequence(&mut self, node: usize, until: Option<usize>, mut starts_loop: bool) -> Result<Vec<Step>, Unnestable> {
-        let mut steps = Vec::new();
-        let mut next = Some(node);
+impl Nester<'_> {
+    fn node(&self, vertex: usize) -> &Scoped<'_> {
+        &self.nodes[self.order[self.graph.vertices[vertex].node]]
+    }
+
+    /// The steps from `first` to `until`. With `opened`, the loop of `first` is open already.
+    fn sequence(&mut self, first: usize, until: Option<usize>, mut opened: bool) -> Result<Vec<Step>, Unnestable> {
+        let (mut steps, mut next, copied) = (Vec::new(), Some(first), self.copied.len());
         self.depth += 1;
-        while let Some(node) = next.take() {
+        while let Some(vertex) = next.take() {
             self.steps += 1;
             if self.steps > 2 * NODES || self.depth > 4 * DEPTH {
                 return Err(Unnestable::TooLarge);
             }
-            let span = self.graph.span(node);
-            if std::mem::take(&mut starts_loop) {
-                next = self.step(node, until, &mut steps)?;
-            } else if Some(node) == until {
-                break;
-            } else if self.heads.last() == Some(&node) {
-                steps.push(Step::Continue(span));
-            } else if self.follows.last() == Some(&Some(node)) {
-                steps.push(Step::Break(span));
-            } else if self.heads.contains(&node) {
-                return Err(Unnestable::Jump(span));
-            } else if let Some(body) = self.loop_body(node) {
-                next = self.follow(node, &body, until);
-                self.heads.push(node);
-                self.follows.push(next);
-                steps.push(Step::Loop(span, self.sequence(node, None, true)?));
-                self.heads.pop();
-                self.follows.pop();
-            } else {
-                next = self.step(node, until, &mut steps)?;
+            let span = self.node(vertex).span;
+            match self.loops.last() {
+                _ if std::mem::take(&mut opened) => next = self.step(vertex, until, &mut steps)?,
+                _ if Some(vertex) == until => {}
+                Some((header, _)) if *header == vertex => steps.push(Step::Continue(span)),
+                Some((_, after)) if *after == Some(vertex) => steps.push(Step::Break(span)),
+                _ if self.loops.iter().any(|(header, _)| *header == vertex) => return Err(Unnestable::Jump(span)),
+                _ if self.graph.vertices[vertex].is_header => {
+                    next = self.after_loop(vertex, until);
+                    self.copied.extend(self.layout.exits[vertex].iter().filter(|exit| Some(**exit) != next));
+                    self.loops.push((vertex, next));
+                    steps.push(Step::Loop(span, self.sequence(vertex, None, true)?));
+                    self.loops.pop();
+                }
+                _ => next = self.step(vertex, until, &mut steps)?,
             }
         }
         self.depth -= 1;
+        self.copied.truncate(copied);
         Ok(steps)
     }
 
-    fn loop_body(&self, head: usize) -> Option<BTreeSet<usize>> {
-        self.joins.closes_cycle[head].then(|| self.joins.loop_body(head, &self.heads)).filter(|body| !body.is_empty())
-    }
-
-    fn stops(&self, until: Option<usize>) -> Vec<usize> {
-        self.heads.iter().copied().chain(self.follows.last().copied().flatten()).chain(until).collect()
-    }
-
-    /// The node after a loop. From inside, nothing further out can be named, so it should lead to all of that.
-    fn follow(&self, head: usize, body: &BTreeSet<usize>, until: Option<usize>) -> Option<usize> {
-        let stops = self.stops(until);
-        let beyond = self.joins.beyond(head, body, &stops);
-        let outward = [self.heads.last().copied(), until, self.follows.last().copied().flatten()];
-        let own_exit = || self.graph.next(head).iter().copied().find(|next| beyond.exits.contains(next));
-        let found = outward.into_iter().find_map(|stop| beyond.gate(stop));
-        found.or(beyond.meetings.last().copied()).or_else(own_exit).or(beyond.exits.last().copied())
-    }
-
-    /// Adds the step of `node`, and gives the node that comes after it.
-    fn step(&mut self, node: usize, until: Option<usize>, steps: &mut Vec<Step>) -> Result<Option<usize>, Unnestable> {
-        let successors = self.graph.next(node);
-        if successors.len() < 2 {
-            steps.push(Step::Do(node));
-            return Ok(successors.first().copied());
+    /// Adds the step of `vertex`, and gives the vertex that comes after it.
+    fn step(&mut self, vertex: usize, until: Option<usize>, steps: &mut Vec<Step>) -> Result<Option<usize>, Unnestable> {
+        let (node, next) = (self.order[self.graph.vertices[vertex].node], &self.graph.vertices[vertex].next);
+        if next.len() < 2 {
+            steps.push(if next.is_empty() { Step::End(node) } else { Step::Do(node) });
+            return Ok(next.first().copied());
         }
-        let beyond = self.joins.beyond(node, &BTreeSet::from([node]), &self.stops(until));
-        let passed = |meeting: &usize| beyond.gate(until).is_none_or(|gate| gate == *meeting);
-        let join = beyond.meetings.iter().rev().copied().find(passed);
-        let arm_end = join.or(until);
-        let mut arms = successors.iter().map(|next| self.sequence(*next, arm_end, false)).collect::<Result<Vec<_>, _>>()?;
+        let (followers, stops) = (&self.layout.followers[vertex], self.stops(until));
+        let shared = self.copied.iter().rev().filter(|at| self.layout.leads(vertex, **at));
+        let join = followers.iter().rev().chain(shared).copied().find(|&at| {
+            let is_passed = |until| !self.reaches(vertex, until, &stops, Some(at));
+            let arrives = |to: &&usize| **to == at || !stops.contains(to) && self.reaches(**to, at, &stops, None);
+            let fits = !stops.contains(&at) && self.can_follow(at, vertex) && !self.node(at).is_best_repeated;
+            fits && next.iter().filter(arrives).nth(1).is_some() && until.is_none_or(is_passed)
+        });
+        self.copied.extend(followers.iter().filter(|at| Some(**at) != join));
+        let mut arms = next.iter().map(|to| self.sequence(*to, join.or(until), false)).collect::<Result<Vec<_>, _>>()?;
         // A deadline has no block for a message in time. So either its `else` leaves, or a loop that runs once holds both.
-        if self.graph.is_deadline(node) && !arms[0].is_empty() && !jumps(&arms[1], self.graph) {
-            let span = self.graph.span(node);
+        if self.nodes[node].is_deadline && !arms[0].is_empty() && !jumps(&arms[1]) {
+            let span = self.nodes[node].span;
             if arms.iter().any(|arm| has(arm, &|step| matches!(step, Step::Break(_) | Step::Continue(_)))) {
-                arms[1] = self.sequence(successors[1], None, false)?;
+                arms[1] = self.sequence(next[1], None, false)?;
             } else {
-                arms.iter_mut().filter(|arm| !jumps(arm, self.graph)).for_each(|arm| arm.push(Step::Break(span)));
+                arms.iter_mut().filter(|arm| !jumps(arm)).for_each(|arm| arm.push(Step::Break(span)));
                 steps.push(Step::Loop(span, vec![Step::Choose(node, arms)]));
                 return Ok(join);
             }
@@ -158,4 +155,56 @@ impl<G: Scoped> Nester<'_, G> {
         steps.push(Step::Choose(node, arms));
         Ok(join)
     }
+
+    /// The vertex after a loop. From inside, nothing further out can be named, so it should lead to all of that.
+    fn after_loop(&self, header: usize, until: Option<usize>) -> Option<usize> {
+        // A way out that needs one of the loop's scopes stays inside, and what hangs from it may follow instead.
+        let (mut ways, mut waiting) = (Vec::new(), self.layout.leaving[header].clone());
+        while let Some(at) = waiting.pop() {
+            if self.can_follow(at, header) { ways.push(at) } else { waiting.extend(&self.layout.children[at]) }
+        }
+        let shared = self.copied.iter().rev().filter(|at| !self.graph.holds(header, **at) && self.can_follow(**at, header));
+        let (stops, outer) = (self.stops(until), self.loops.last());
+        let outward = [outer.map(|(header, _)| *header), until, outer.and_then(|(_, after)| *after)];
+        if let Some(goal) = outward.into_iter().flatten().find(|goal| self.reaches(header, *goal, &stops, None)) {
+            // Any other stop that a path comes to is copied into the loop, so only a header ends that path.
+            let headers = &stops[..self.loops.len()];
+            let is_passed = |at| self.reaches(at, goal, headers, None) && !self.reaches(header, goal, headers, Some(at));
+            return ways.iter().chain(shared).copied().find(|at| !stops.contains(at) && is_passed(*at)).or(Some(goal));
+        }
+        let previous = |at: usize| self.graph.vertices[at].previous.iter();
+        let is_join = |at: usize| previous(at).filter(|from| !self.graph.holds(at, **from)).count() > 1;
+        let join = ways.iter().find(|at| is_join(**at) && !self.node(**at).is_best_repeated);
+        let mut all = shared.filter(|at| previous(**at).any(|from| self.graph.holds(header, *from))).chain(&ways);
+        join.or(all.clone().find(|at| self.graph.vertices[header].next.contains(at))).or(all.next()).copied()
+    }
+
+    /// Whether `vertex` needs no more in scope than `first` has.
+    fn can_follow(&self, vertex: usize, first: usize) -> bool {
+        self.node(vertex).scopes.iter().all(|scope| self.node(first).scopes.contains(scope))
+    }
+
+    /// The vertices at which the present sequence ends, the open loops' headers first.
+    fn stops(&self, until: Option<usize>) -> Vec<usize> {
+        self.loops.iter().map(|(header, _)| *header).chain(self.loops.last().and_then(|(_, after)| *after)).chain(until).collect()
+    }
+
+    /// Whether a path leads from `from` to `goal`, past none of `stops` and not past `avoided`.
+    fn reaches(&self, from: usize, goal: usize, stops: &[usize], avoided: Option<usize>) -> bool {
+        let (mut seen, mut waiting) = (stops.iter().copied().chain(avoided).collect::<HashSet<_>>(), vec![from]);
+        while let Some(next) = waiting.pop().map(|at| &self.graph.vertices[at].next) {
+            if next.contains(&goal) {
+                return true;
+            }
+            waiting.extend(next.iter().filter(|to| seen.insert(**to)));
+        }
+        false
+    }
+}
+
+#[test]
+fn nodes_that_all_lead_to_each_other_are_refused_before_their_copies_fill_the_memory() {
+    let next = &Vec::from_iter(0..24);
+    let node = |_| Scoped { span: Span::default(), next, scopes: &[], is_deadline: false, is_best_repeated: false };
+    assert!(matches!(nest(&Vec::from_iter((0..24).map(node)), 0, None), Err(Unnestable::TooLarge)));
 }

@@ -367,6 +367,35 @@ fn a_selection_inferred_in_a_filling_has_the_callers_names() {
 }
 
 #[test]
+fn tests_of_different_labels_are_split_with_their_merged_else() {
+    let items = "
+        entry e(p: P, q: Q, n: Int) -> Int {
+            frame f: p -> q;
+            q.x = 0;
+            if p.(n > 0 || sent(f)) {
+                try p -> f[up];
+                try f -> q within 5s;
+                if q.received(f, up) { q.x = 1; } else { q.x = 3; }
+            } else {
+                try p -> f[down];
+                try f -> q within 5s;
+                if q.received(f, down) { q.x = 2; } else { q.x = 3; }
+            }
+            q.x -> p.x;
+            return p.x;
+        }";
+    assert_eq!(split_results(items), ["1", "2"]);
+}
+
+#[test]
+fn branches_that_merge_only_under_other_names_stay_whole() {
+    let branch = |frame| format!("{{ frame {frame}: p -> q (Int); try p.n -> {frame}; try {frame} -> q.x within 1s; }}");
+    let entry =
+        |other| format!("{ROLES}entry e(p: P, q: Q, n: Int) {{ q.x = 0; if p.(n > 0) {} else {} }}", branch("f"), branch(other));
+    assert_eq!(["f", "g"].map(|other| round_trip(&entry(other)).1), [true, false]);
+}
+
+#[test]
 fn the_cases_keep_their_results_through_project_and_extract() {
     for (path, text) in files_below("tests/cases", "chor").into_iter().filter(|(_, text)| !text.contains("//~")) {
         let (back, is_split) = round_trip(&text);

@@ -5,7 +5,6 @@
 
 use crate::extract::graph::StatementGraph;
 use crate::extract::parts::{processes, selection};
-use crate::structure::ControlFlow;
 use crate::syntax::ast::{StatementKind as S, *};
 use std::collections::HashSet;
 
@@ -18,7 +17,7 @@ pub fn tell_apart(graph: &mut StatementGraph, written: &Block, listed: &[Name]) 
             callers.extend(processes(kind));
         }
     });
-    let leads = graph.leading_to(|at| copied.contains(&graph.nodes[at].statement.span), |_| true);
+    let leads = graph.leading_to(|node| copied.contains(&node.statement.span));
     let choices = (0..graph.nodes.len()).filter(|at| graph.nodes[*at].next.len() > 1);
     let told: HashSet<_> = choices.clone().filter(|at| leads[*at]).map(|at| graph.nodes[at].statement.span).collect();
     for at in choices.collect::<Vec<_>>() {

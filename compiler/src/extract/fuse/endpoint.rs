@@ -6,7 +6,6 @@ use crate::extract::catalog::Catalog;
 use crate::extract::graph::{Form, Lowering, Node, StatementGraph, Unfolded, lower};
 use crate::extract::parts::{mentions, needs_unlisted, sessions};
 use crate::format;
-use crate::structure::ControlFlow;
 use crate::syntax::ast::{StatementKind as S, *};
 use crate::variants::one_of;
 
@@ -89,7 +88,7 @@ impl Endpoint {
         let name = listed[own].clone();
         let graph =
             lower(block, Lowering { catalog, results: &vec![name.clone(); results], inserted: &|_, _| Vec::new(), unfold });
-        let can_end = graph.leading_to(|node| graph.nodes[node].form == Form::End, |_| true);
+        let can_end = graph.leading_to(|node| node.form == Form::End);
         let classified = graph.nodes.iter().map(|node| classify(&node.statement, listed, own));
         let (acts, peers): (Vec<_>, _) = classified.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
         let is_slow = |(node, act): (&Node, &Act)| match (&node.statement.kind, act) {

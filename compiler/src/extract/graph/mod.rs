@@ -6,9 +6,6 @@ mod write;
 pub use lower::{Lowering, Unfolded, lower};
 pub use write::write;
 
-use crate::source::Span;
-use crate::structure::ControlFlow;
-use crate::structure::unlabelled::Scoped;
 use crate::syntax::ast::{Statement, StatementKind};
 use std::rc::Rc;
 
@@ -92,40 +89,16 @@ impl StatementGraph {
             self.nodes.swap_remove(at);
         }
     }
-}
 
-impl ControlFlow for StatementGraph {
-    fn size(&self) -> usize {
-        self.nodes.len()
-    }
-
-    fn start(&self) -> usize {
-        self.start
-    }
-
-    fn next(&self, node: usize) -> &[usize] {
-        &self.nodes[node].next
-    }
-}
-
-impl Scoped for StatementGraph {
-    fn span(&self, node: usize) -> Span {
-        self.nodes[node].statement.span
-    }
-
-    fn ends(&self, node: usize) -> bool {
-        self.nodes[node].form == Form::End
-    }
-
-    fn is_deadline(&self, node: usize) -> bool {
-        matches!(self.nodes[node].statement.kind, StatementKind::Send { .. })
-    }
-
-    fn can_follow(&self, node: usize, first: usize) -> bool {
-        self.nodes[node].scopes.iter().all(|scope| self.nodes[first].scopes.contains(scope))
-    }
-
-    fn is_best_repeated(&self, node: usize) -> bool {
-        self.nodes[node].is_plain_return() || self.nodes[node].is_tail_return()
+    /// For each node, whether it leads to one for which `is_goal` holds.
+    pub fn leading_to(&self, is_goal: impl Fn(&Node) -> bool) -> Vec<bool> {
+        let mut before = vec![Vec::new(); self.nodes.len()];
+        self.nodes.iter().zip(0..).for_each(|(node, at)| node.next.iter().for_each(|next| before[*next].push(at)));
+        let mut leads: Vec<bool> = self.nodes.iter().map(is_goal).collect();
+        let mut waiting: Vec<usize> = (0..leads.len()).filter(|at| leads[*at]).collect();
+        while let Some(at) = waiting.pop() {
+            waiting.extend(before[at].iter().filter(|earlier: &&usize| !std::mem::replace(&mut leads[**earlier], true)));
+        }
+        leads
     }
 }

@@ -4,7 +4,7 @@ use super::{Form, StatementGraph};
 use crate::extract::catalog::Catalog;
 use crate::extract::parts::{assign, empty_block, name, variable};
 use crate::source::Span;
-use crate::structure::unlabelled::{Step, Unnestable, jumps, nest};
+use crate::structure::unlabelled::{Scoped, Step, Unnestable, jumps, nest};
 use crate::syntax::ast::{StatementKind as S, *};
 use crate::variants::one_of;
 use std::collections::HashSet;
@@ -21,7 +21,15 @@ struct Writer<'a> {
 
 /// A filling may not `return`, so `is_filling` makes its paths run off the end.
 pub fn write(graph: &StatementGraph, span: Span, is_filling: bool, catalog: &Catalog) -> Result<Block, Unnestable> {
-    let steps = nest(graph, graph.nodes.iter().position(|node| is_filling && node.is_plain_return()))?;
+    let scoped = graph.nodes.iter().map(|node| Scoped {
+        span: node.statement.span,
+        next: &node.next,
+        scopes: &node.scopes,
+        is_deadline: matches!(node.statement.kind, S::Send { .. }),
+        is_best_repeated: node.is_plain_return() || node.is_tail_return(),
+    });
+    let steps =
+        nest(&scoped.collect::<Vec<_>>(), graph.start, graph.nodes.iter().position(|node| is_filling && node.is_plain_return()))?;
     let mut writer = Writer { graph, catalog, counted: HashSet::new() };
     writer.find_counted(&steps);
     let mut statements = writer.statements(&steps);
@@ -112,7 +120,7 @@ impl Writer<'_> {
                 continue;
             }
             match step {
-                Step::Do(node) => self.single(written, *node),
+                Step::Do(node) | Step::End(node) => self.single(written, *node),
                 Step::Choose(node, arms) => self.choice(written, *node, arms),
                 Step::Loop(span, body) => written.push(self.repetition(*span, body)),
                 Step::Break(span) => written.push(Statement { span: *span, kind: S::Break }),
@@ -160,8 +168,7 @@ impl Writer<'_> {
 
     /// The arm that is written after the choice instead of in it. All others end in a jump.
     fn hoisted(&self, kind: &StatementKind, arms: &[Vec<Step>]) -> Option<usize> {
-        let others_jump =
-            |arm: &usize| arms.iter().zip(0..).all(|(other, position)| position == *arm || jumps(other, self.graph));
+        let others_jump = |arm: &usize| arms.iter().zip(0..).all(|(other, position)| position == *arm || jumps(other));
         let is_guard = |arm: &[Step]| length(arm, 4) <= 3 && !matches!(arm.last(), Some(Step::Continue(_)));
         match kind {
             S::Send { .. } => Some(0),

@@ -59,6 +59,6 @@ pub fn structure(routine: &Routine, own: Option<RoutineId>) -> Vec<Step> {
         Action::TailCall { routine, .. } if Some(routine) == own => vec![0],
         _ => node.next.iter().map(|next| next.0).collect(),
     });
-    let graph = ReducibleGraph::new(successors.collect());
+    let graph = ReducibleGraph::new(successors.collect(), usize::MAX);
     nest::nest(routine, &graph, &Layout::new(&graph))
 }
