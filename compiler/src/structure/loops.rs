@@ -22,11 +22,17 @@ pub struct ReducibleGraph {
 }
 
 impl ReducibleGraph {
-    /// Gives up once it has more than `most` vertices, since the copies can double with each loop.
-    pub fn new(successors: Vec<Vec<usize>>, most: usize) -> ReducibleGraph {
+    /// The graph as it is: no loop is marked, and a cycle may still have several ways in.
+    pub fn unsplit(successors: Vec<Vec<usize>>) -> ReducibleGraph {
         let vertex = |(at, next)| Vertex { node: at, next, previous: vec![], is_header: false, outer: None };
         let mut graph = ReducibleGraph { vertices: successors.into_iter().enumerate().map(vertex).collect() };
         (0..graph.vertices.len()).for_each(|at| graph.link(at));
+        graph
+    }
+
+    /// Gives up once it has more than `most` vertices, since the copies can double with each loop.
+    pub fn new(successors: Vec<Vec<usize>>, most: usize) -> ReducibleGraph {
+        let mut graph = ReducibleGraph::unsplit(successors);
         let mut regions = vec![(0..graph.vertices.len()).collect::<Vec<_>>()];
         while let Some(region) = regions.pop().filter(|_| graph.vertices.len() <= most) {
             for mut cycle in graph.cycles(&region) {

@@ -2,6 +2,7 @@
 //!
 //! `loops` finds the loops, and `layout` the joins, as one tree in which each vertex stands once. Rust has labelled jumps,
 //! and is written straight from that tree. A choreography has none, so `unlabelled` copies the parts of it that need one.
+//! Where copies are not enough, it searches each path for other loops and joins.
 
 pub mod layout;
 pub mod loops;

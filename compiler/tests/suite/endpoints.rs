@@ -94,6 +94,30 @@ fn loops_of_different_shapes_fuse() {
     assert_eq!(result(endpoints, r#"{"xs": [1, 2, -1, 4]}"#), "3");
 }
 
+/// `q` and `r` count the same labels in rounds of different lengths, so the fused cycles have several ways in.
+#[test]
+fn loops_that_drift_apart_fuse() {
+    let offer = |to, a: &str, b: &str| format!("branch p -> {to} {{ a => {{ {a} }} b => {{ {b} }} stop => {{ return; }} }}");
+    let second = offer("q", "", "continue;");
+    let (q, r) = (offer("q", &second, &second) + &offer("q", "", ""), offer("r", "", &offer("r", "", "")));
+    let endpoints = format!(
+        "endpoint e(p: P, extern q, extern r, n: Int) -> Int {{
+            p.i = 0;
+            loop {{
+                p.i = i + 1;
+                match p.(n - i) {{
+                    3 => {{ p -> q[a]; p -> r[a]; }}
+                    0 => {{ p -> q[stop]; p -> r[stop]; return p.i; }}
+                    _ => {{ p -> q[b]; p -> r[b]; }}
+                }}
+            }}
+        }}
+        endpoint e(extern p, q: Q, extern r) {{ loop {{ {q} }} }}
+        endpoint e(extern p, extern q, r: R) {{ loop {{ {r} }} }}"
+    );
+    assert_eq!(result(&endpoints, r#"{"n": 9}"#), "9");
+}
+
 #[test]
 fn both_may_send_before_they_receive() {
     let endpoints = "

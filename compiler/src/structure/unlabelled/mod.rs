@@ -3,6 +3,8 @@
 //!
 //! The steps have exactly the graph's paths, whichever stays, so a variable that is assigned on every path still is.
 
+mod search;
+
 use super::layout::Layout;
 use super::loops::ReducibleGraph;
 use super::{ranks, reverse_postorder};
@@ -45,7 +47,8 @@ struct Nester<'a> {
     /// The graph's numbers for the nodes are positions here.
     order: &'a [usize],
     graph: &'a ReducibleGraph,
-    layout: &'a Layout,
+    /// Without one, `search` finds the loops and joins.
+    layout: Option<&'a Layout>,
     /// The open loops' headers, each with the vertex that a `break` leads to.
     loops: Vec<(usize, Option<usize>)>,
     /// The vertices that are being copied. One can still stand after a choice or a loop further in.
@@ -56,21 +59,16 @@ struct Nester<'a> {
 
 /// Paths that reach `end` run off the end of the steps, where they can.
 pub fn nest(nodes: &[Scoped], start: usize, end: Option<usize>) -> Result<Vec<Step>, Unnestable> {
-    let mut order = reverse_postorder(nodes.len(), start, |at| nodes[at].next);
-    // A cycle with several ways in becomes a loop at the one with the least number. If the first will not do, the last may.
-    nest_numbered(nodes, &order, end).or_else(|cause| {
-        order[1..].reverse();
-        nest_numbered(nodes, &order, end).or(Err(cause))
-    })
-}
-
-fn nest_numbered(nodes: &[Scoped], order: &[usize], end: Option<usize>) -> Result<Vec<Step>, Unnestable> {
+    let order = &reverse_postorder(nodes.len(), start, |at| nodes[at].next);
     let rank = ranks(nodes.len(), order);
-    let successors = order.iter().map(|at| nodes[*at].next.iter().map(|to| rank[*to]).collect());
-    let graph = &ReducibleGraph::new(successors.collect(), 2 * NODES);
-    let layout = &(graph.vertices.len() <= 2 * NODES).then(|| Layout::new(graph)).ok_or(Unnestable::TooLarge)?;
-    let mut nester = Nester { nodes, order, graph, layout, loops: Vec::new(), copied: Vec::new(), steps: 0, depth: 0 };
-    nester.sequence(0, end.map(|end| rank[end]), false)
+    let successors = || order.iter().map(|at| nodes[*at].next.iter().map(|to| rank[*to]).collect()).collect();
+    let attempt = |graph: &ReducibleGraph, layout: Option<&Layout>| {
+        let mut nester = Nester { nodes, order, graph, layout, loops: Vec::new(), copied: Vec::new(), steps: 0, depth: 0 };
+        nester.sequence(0, end.map(|end| rank[end]), false)
+    };
+    let graph = &ReducibleGraph::new(successors(), 2 * NODES);
+    let layout = (graph.vertices.len() <= 2 * NODES).then(|| Layout::new(graph)).ok_or(Unnestable::TooLarge);
+    layout.and_then(|layout| attempt(graph, Some(&layout))).or_else(|_| attempt(&ReducibleGraph::unsplit(successors()), None))
 }
 
 /// Whether no path runs off the end of `steps`.
@@ -109,9 +107,16 @@ impl Nester<'_> {
                 Some((header, _)) if *header == vertex => steps.push(Step::Continue(span)),
                 Some((_, after)) if *after == Some(vertex) => steps.push(Step::Break(span)),
                 _ if self.loops.iter().any(|(header, _)| *header == vertex) => return Err(Unnestable::Jump(span)),
-                _ if self.graph.vertices[vertex].is_header => {
-                    next = self.after_loop(vertex, until);
-                    self.copied.extend(self.layout.exits[vertex].iter().filter(|exit| Some(**exit) != next));
+                _ if self
+                    .layout
+                    .map_or_else(|| !self.loop_body(vertex).is_empty(), |_| self.graph.vertices[vertex].is_header) =>
+                {
+                    next = match self.layout {
+                        Some(layout) => self.after_loop(layout, vertex, until),
+                        None => self.search_after_loop(vertex, until),
+                    };
+                    let exits = self.layout.into_iter().flat_map(|layout| &layout.exits[vertex]);
+                    self.copied.extend(exits.filter(|exit| Some(**exit) != next));
                     self.loops.push((vertex, next));
                     steps.push(Step::Loop(span, self.sequence(vertex, None, true)?));
                     self.loops.pop();
@@ -131,15 +136,10 @@ impl Nester<'_> {
             steps.push(if next.is_empty() { Step::End(node) } else { Step::Do(node) });
             return Ok(next.first().copied());
         }
-        let (followers, stops) = (&self.layout.followers[vertex], self.stops(until));
-        let shared = self.copied.iter().rev().filter(|at| self.layout.leads(vertex, **at));
-        let join = followers.iter().rev().chain(shared).copied().find(|&at| {
-            let is_passed = |until| !self.reaches(vertex, until, &stops, Some(at));
-            let arrives = |to: &&usize| **to == at || !stops.contains(to) && self.reaches(**to, at, &stops, None);
-            let fits = !stops.contains(&at) && self.can_follow(at, vertex) && !self.node(at).is_best_repeated;
-            fits && next.iter().filter(arrives).nth(1).is_some() && until.is_none_or(is_passed)
-        });
-        self.copied.extend(followers.iter().filter(|at| Some(**at) != join));
+        let join = match self.layout {
+            Some(layout) => self.join(layout, vertex, until),
+            None => self.search_join(vertex, until),
+        };
         let mut arms = next.iter().map(|to| self.sequence(*to, join.or(until), false)).collect::<Result<Vec<_>, _>>()?;
         // A deadline has no block for a message in time. So either its `else` leaves, or a loop that runs once holds both.
         if self.nodes[node].is_deadline && !arms[0].is_empty() && !jumps(&arms[1]) {
@@ -156,12 +156,27 @@ impl Nester<'_> {
         Ok(join)
     }
 
+    /// The vertex after a choice.
+    fn join(&mut self, layout: &Layout, vertex: usize, until: Option<usize>) -> Option<usize> {
+        let next = &self.graph.vertices[vertex].next;
+        let (followers, stops) = (&layout.followers[vertex], self.stops(until));
+        let shared = self.copied.iter().rev().filter(|at| layout.leads(vertex, **at));
+        let join = followers.iter().rev().chain(shared).copied().find(|&at| {
+            let is_passed = |until| !self.reaches(vertex, until, &stops, Some(at));
+            let arrives = |to: &&usize| **to == at || !stops.contains(to) && self.reaches(**to, at, &stops, None);
+            let fits = !stops.contains(&at) && self.can_follow(at, vertex) && !self.node(at).is_best_repeated;
+            fits && next.iter().filter(arrives).nth(1).is_some() && until.is_none_or(is_passed)
+        });
+        self.copied.extend(followers.iter().filter(|at| Some(**at) != join));
+        join
+    }
+
     /// The vertex after a loop. From inside, nothing further out can be named, so it should lead to all of that.
-    fn after_loop(&self, header: usize, until: Option<usize>) -> Option<usize> {
+    fn after_loop(&self, layout: &Layout, header: usize, until: Option<usize>) -> Option<usize> {
         // A way out that needs one of the loop's scopes stays inside, and what hangs from it may follow instead.
-        let (mut ways, mut waiting) = (Vec::new(), self.layout.leaving[header].clone());
+        let (mut ways, mut waiting) = (Vec::new(), layout.leaving[header].clone());
         while let Some(at) = waiting.pop() {
-            if self.can_follow(at, header) { ways.push(at) } else { waiting.extend(&self.layout.children[at]) }
+            if self.can_follow(at, header) { ways.push(at) } else { waiting.extend(&layout.children[at]) }
         }
         let shared = self.copied.iter().rev().filter(|at| !self.graph.holds(header, **at) && self.can_follow(**at, header));
         let (stops, outer) = (self.stops(until), self.loops.last());
@@ -206,5 +221,5 @@ impl Nester<'_> {
 fn nodes_that_all_lead_to_each_other_are_refused_before_their_copies_fill_the_memory() {
     let next = &Vec::from_iter(0..24);
     let node = |_| Scoped { span: Span::default(), next, scopes: &[], is_deadline: false, is_best_repeated: false };
-    assert!(matches!(nest(&Vec::from_iter((0..24).map(node)), 0, None), Err(Unnestable::TooLarge)));
+    assert!(nest(&Vec::from_iter((0..24).map(node)), 0, None).is_err());
 }
