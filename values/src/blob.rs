@@ -23,17 +23,26 @@ fn apart<R>(work: impl FnOnce(&mut Apart) -> R) -> R {
     APART.with(|apart| work(&mut apart.borrow_mut()))
 }
 
-/// Runs an encoding that adds to `blobs`, or a decoding that takes from them.
+/// Gives the list back, also after a panic.
+struct Lent<'a>(&'a mut VecDeque<Bytes>);
+
+impl Drop for Lent<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // An empty list that has no room is the same as the one that was left in its place.
+        match apart(Option::take) {
+            Some(own) if own.capacity() > 0 => *self.0 = own,
+            unused => std::mem::forget(unused),
+        }
+    }
+}
+
+/// Runs an encoding that adds to `blobs`, or a decoding that takes from them. Calls must not nest.
 #[inline]
 pub fn with<R>(blobs: &mut VecDeque<Bytes>, work: impl FnOnce() -> R) -> R {
-    let outer = apart(|apart| apart.replace(std::mem::take(blobs)));
-    let result = work();
-    // An empty list that has no room is the same as the one that was left in its place.
-    match apart(|apart| std::mem::replace(apart, outer)) {
-        Some(own) if own.capacity() > 0 => *blobs = own,
-        unused => std::mem::forget(unused),
-    }
-    result
+    std::mem::forget(apart(|apart| apart.replace(std::mem::take(blobs))));
+    let _lent = Lent(blobs);
+    work()
 }
 
 struct Inline<'a>(&'a [u8]);

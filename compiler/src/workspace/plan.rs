@@ -168,7 +168,6 @@ fn runtime_dependency(workspace: &Workspace, depth: usize) -> String {
         }
         Some(version) => toml::Table::from_iter([("version".into(), version.clone())]),
     };
-    // The runtime is empty without its default feature.
     let stated = table.get("features").and_then(toml::Value::as_array).into_iter().flatten().filter_map(toml::Value::as_str);
     let mut features: Vec<_> = stated.chain(manifest.project.features.iter().map(String::as_str)).collect();
     features.extend(emit::runtime_features(workspace.program, workspace.projection));

@@ -1,4 +1,4 @@
-//! The repository builds from any checkout, and its compiler builds without the runtime's dependencies.
+//! The repository builds from any checkout, and the runtime whatever its features.
 
 use std::path::Path;
 use walkdir::WalkDir;
@@ -17,9 +17,7 @@ fn no_file_is_a_symbolic_link() {
 }
 
 #[test]
-fn the_runtime_has_its_dependencies_behind_a_feature() {
+fn turning_default_features_off_takes_nothing_from_the_runtime() {
     let manifest: toml::Table = chorgen_templates::runtime::MANIFEST.parse().unwrap();
-    let dependencies = manifest["dependencies"].as_table().unwrap().iter();
-    let required: Vec<_> = dependencies.filter(|(_, entry)| entry.get("optional").is_none()).map(|(name, _)| name).collect();
-    assert_eq!(required, ["chorgen-values"], "make the others optional, and list them in the feature `library`");
+    assert_eq!(manifest["features"].get("default"), None);
 }

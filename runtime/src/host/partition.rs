@@ -94,6 +94,7 @@ impl Shared {
                 state.processes.get(&(instance, process))?.stop(failure, compensations_follow)
             }
             Action::Release(instance, process) => {
+                // An ended process holds nothing else that could take the lock when it is dropped.
                 return state.processes.remove(&(instance, process)).filter(Process::has_closures).map(Unlocked::Release);
             }
             Action::Compensate(instance, compensations) => {
