@@ -1,5 +1,7 @@
 //! What a role keeps outside a replica's memory: who holds each claim, and each kept call's outcome.
 
+#[cfg(feature = "durable")]
+pub(crate) mod journal;
 #[cfg(feature = "store")]
 pub(crate) mod postgres;
 
