@@ -11,6 +11,7 @@ mod fix;
 mod fmt;
 mod generate;
 mod infer;
+mod instances;
 mod new;
 mod output;
 mod project;
@@ -37,6 +38,8 @@ enum Command {
     Build(build::Arguments),
     /// Build and start every role on this machine
     Run(run::Arguments),
+    /// List, show, cancel, resume or kill the instances of running services
+    Instances(instances::Arguments),
     /// Run an entry's projected processes under a seeded scheduler, without building anything
     Sim(sim::Arguments),
     /// Print the program with each entry as its endpoints
@@ -77,6 +80,7 @@ impl Command {
             Command::Generate(arguments) => generate::run(arguments),
             Command::Build(arguments) => build::run(arguments),
             Command::Run(arguments) => run::run(arguments),
+            Command::Instances(arguments) => instances::run(arguments),
             Command::Sim(arguments) => sim::run(arguments),
             Command::Project(arguments) => project::run(arguments),
             Command::Extract(arguments) => extract::run(arguments),

@@ -2,7 +2,7 @@
 
 use super::report::{self, Checked};
 use super::{Outcome, build, generate, output};
-use crate::launch::{self, Built, Role, Services, Snapshot};
+use crate::launch::{self, Built, Role, Services, Settings, Snapshot};
 use crate::model::Body;
 use crate::projection::endpoint::RoutineId;
 use std::path::{Path, PathBuf};
@@ -65,7 +65,9 @@ fn call_once(checked: &Checked, entry: &str, input: String, release: bool) -> Ou
     generate::write(checked)?;
     let (mut roles, built) = build_roles(checked, release)?;
     roles.iter_mut().for_each(|role| role.port = 0);
-    let services = Services::start(&roles, built, "warn,print=info")?;
+    let journals = tempfile::tempdir().map_err(|error| format!("cannot make a temporary folder: {error}"))?;
+    let settings = Settings { log: "warn,print=info", journals: Some(journals.path().into()), project: None };
+    let services = Services::start_with(&roles, built, &settings)?;
     let result = launch::call(services.role(root), entry, input);
     drop(services);
     output::print_line(result?.trim_end())
@@ -121,7 +123,9 @@ impl Running {
     fn restart(&self, checked: &Checked, release: bool) -> Outcome {
         let (roles, built) = build_roles(checked, release)?;
         *self.lock() = None;
-        let services = Services::start(&roles, built, "info")?;
+        let project = checked.project.root.as_path();
+        let settings = Settings { log: "info", journals: Some(launch::journals(project)?), project: Some(project) };
+        let services = Services::start_with(&roles, built, &settings)?;
         for role in &roles {
             output::status("Running", format_args!("{} at {}", role.name, role.url()));
         }

@@ -53,6 +53,9 @@ fn api_token() -> Option<String> {
 }
 
 fn failed(error: reqwest::Error) -> Error {
-    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-    Error::Call(causes.map(ToString::to_string).collect::<Vec<_>>().join(": "))
+    Error::Call(causes(&error))
+}
+
+pub(super) fn causes(error: &dyn std::error::Error) -> String {
+    std::iter::successors(Some(error), |error| error.source()).map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }

@@ -1,8 +1,10 @@
 //! One replica of each role, running on loopback.
 
 use std::env;
+use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, TcpListener};
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -10,6 +12,7 @@ use std::time::{Duration, Instant};
 use clap::builder::styling::AnsiColor;
 
 use super::group::Group;
+use super::state::{self, Run};
 use super::{Built, Error, client};
 
 /// A role's `main` may do slow work before it serves.
@@ -37,31 +40,50 @@ impl Role {
     }
 }
 
+/// What the roles are started with, beside their addresses.
+pub(crate) struct Settings<'a> {
+    /// The filter for their logs, unless the user has set one.
+    pub log: &'a str,
+    /// Where each role gets a folder for its journal.
+    pub journals: Option<PathBuf>,
+    /// The project in which `chorgen instances` is to find them.
+    pub project: Option<&'a Path>,
+}
+
 /// Dropping this stops the roles.
 pub struct Services {
     roles: Vec<Role>,
     children: Vec<Child>,
     logs: Vec<JoinHandle<()>>,
     group: Option<Group>,
+    announcement: Option<File>,
 }
 
 impl Services {
     /// Returns when every role is ready. `log` is the filter for their logs, unless the user has set one.
     pub fn start(roles: &[Role], built: Built, log: &str) -> Result<Services, Error> {
+        Services::start_with(roles, built, &Settings { log, journals: None, project: None })
+    }
+
+    pub(crate) fn start_with(roles: &[Role], built: Built, settings: &Settings) -> Result<Services, Error> {
         let is_set = |variable: &&str| env::var_os(variable).is_some_and(|value| !value.is_empty());
         if let Some(variable) = ["CHORGEN_TLS_CERT", "CHORGEN_TLS_KEY", "CHORGEN_TLS_CA"].into_iter().find(is_set) {
             return Err(Error::Tls(variable));
         }
         let mut attempts = if roles.iter().any(|role| role.port == 0) { 3 } else { 1 };
-        loop {
+        let token = state::new_token()?;
+        let mut services = loop {
             attempts -= 1;
-            let mut services = Services::spawn(with_ports(roles)?, &built, log)?;
+            let mut services = Services::spawn(with_ports(roles)?, &built, settings, &token)?;
             match services.wait_until_ready() {
                 // Another program can take a free port before the role does.
                 Err(Error::Exited { role, .. }) if attempts > 0 && services.port_is_taken(&role) => {}
-                ready => return ready.map(|()| services),
+                ready => break ready.map(|()| services)?,
             }
-        }
+        };
+        let run = Run { token, roles: services.roles.iter().map(|role| (role.name.clone(), role.port)).collect() };
+        services.announcement = settings.project.map(|project| run.announce(project)).transpose()?;
+        Ok(services)
     }
 
     /// One of the roles that were started, with the port that it got.
@@ -79,7 +101,7 @@ impl Services {
         Ok(())
     }
 
-    fn spawn(roles: Vec<Role>, built: &Built, log: &str) -> Result<Services, Error> {
+    fn spawn(roles: Vec<Role>, built: &Built, settings: &Settings, token: &str) -> Result<Services, Error> {
         let group = Group::new().map_err(Error::io("start a shell"))?;
         let (mut children, mut logs) = (Vec::new(), Vec::new());
         let width = roles.iter().map(|role| role.name.chars().count()).max().unwrap_or(0);
@@ -87,7 +109,10 @@ impl Services {
             let mut command = Command::new(built.binary(&role.binary)?);
             command.envs(roles.iter().map(|peer| (format!("CHORGEN_PEER_{}", peer.variable), peer.url())));
             command.env("CHORGEN_LISTEN", format!("127.0.0.1:{}", role.port)).env("CHORGEN_ADVERTISE", role.url());
-            command.env("CHORGEN_LOG", env::var_os("CHORGEN_LOG").unwrap_or_else(|| log.into()));
+            command.env("CHORGEN_LOG", env::var_os("CHORGEN_LOG").unwrap_or_else(|| settings.log.into()));
+            command.envs(settings.project.map(|_| ("CHORGEN_OPERATOR_TOKEN", token)));
+            let folder = role.variable.to_ascii_lowercase().replace('_', "-");
+            command.envs(settings.journals.as_ref().map(|journals| ("CHORGEN_DATA", journals.join(folder))));
             command.env("CHORGEN_EXIT_WITH_STDIN", "1").stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
             let mut child = group.spawn(&mut command).map_err(Error::io(format!("start {}", role.binary)))?;
             let style = colour.on_default();
@@ -96,7 +121,7 @@ impl Services {
             logs.extend(child.stderr.take().map(|stream| relay(stream, prefix)));
             children.push(child);
         }
-        Ok(Services { roles, children, logs, group: Some(group) })
+        Ok(Services { roles, children, logs, group: Some(group), announcement: None })
     }
 
     fn wait_until_ready(&mut self) -> Result<(), Error> {
@@ -126,6 +151,7 @@ impl Drop for Services {
                 thread::sleep(POLL);
             }
         };
+        self.announcement = None;
         self.group.iter_mut().for_each(Group::terminate);
         wait_for(&mut || self.children.iter_mut().all(|child| !matches!(child.try_wait(), Ok(None))));
         self.group = None;

@@ -14,6 +14,7 @@ mod fingerprint;
 mod format;
 mod generate;
 mod generator;
+mod instances;
 mod layers;
 mod lossy;
 mod lsp;
