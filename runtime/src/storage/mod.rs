@@ -1,9 +1,15 @@
 //! What a role keeps outside a replica's memory: who holds each claim, and each kept call's outcome.
 
 #[cfg(feature = "durable")]
+mod columns;
+#[cfg(all(test, feature = "durable"))]
+mod conformance;
+#[cfg(feature = "durable")]
 pub(crate) mod journal;
 #[cfg(feature = "store")]
 pub(crate) mod postgres;
+#[cfg(feature = "durable")]
+pub(crate) mod sqlite;
 
 use futures_util::future::BoxFuture;
 use std::sync::Arc;
