@@ -1,6 +1,6 @@
 //! Checks every entry and `accept`, and every instance of every procedure.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
 use indexmap::IndexMap;
@@ -17,6 +17,7 @@ use crate::diagnostic::{Diagnostic, Kind, Label};
 use crate::model::{Body, BodyId, BodyKind, Index, ProcessKind, Program, ProtocolId, StatementKind, Type};
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::syntax::attributes::{DURABLE, attributed};
 
 /// These stop a procedure that calls itself with ever larger types or fillings.
 const MOST_INSTANCES: usize = 5_000;
@@ -87,6 +88,8 @@ pub(crate) fn check_apart(packages: &[ast::Package], apart: &HashSet<BodyId>) ->
     let (bodies, health) = bodies.into_iter().unzip();
     data.program.bodies = bodies;
     mark_concrete(&mut data.program);
+    let roots = entries.iter().map(|entry| entry.item).chain(accepts.iter().map(|(item, _)| *item));
+    data.program.durable = durable(packages, roots);
     Checked { program: data.program, index: data.index, diagnostics: data.diagnostics, health }
 }
 
@@ -182,6 +185,15 @@ impl<'a> Checker<'a> {
             self.data.diagnostics.push(error.help("a recursive call cannot wrap its type arguments or its fillings in new ones"));
         }
     }
+}
+
+/// Those of the `roots`, which are the first bodies, that have the attribute `durable`.
+fn durable<'a>(packages: &[ast::Package], roots: impl Iterator<Item = &'a ast::Item>) -> BTreeSet<BodyId> {
+    let items = packages.iter().take(1).flat_map(|package| &package.files).flat_map(|file| attributed(&file.items));
+    let says_so = |item: &ast::Item| item.attribute().is_some_and(|attribute| attribute.name.text == DURABLE);
+    let marked: HashSet<Span> =
+        items.filter(|(attributes, _)| attributes.iter().any(says_so)).map(|(_, item)| item.span).collect();
+    roots.enumerate().filter(|(_, item)| marked.contains(&item.span)).map(|(at, _)| BodyId(at)).collect()
 }
 
 /// Marks the bodies that an entry or an `accept` reaches, and the roles that run in them.

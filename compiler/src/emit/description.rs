@@ -9,7 +9,7 @@ use super::print::{hexadecimal, number};
 use super::uses::{self, Reference};
 use super::{Shared, shape};
 use crate::manifest::{Limit, Location};
-use crate::model::protocol::{Payload, State};
+use crate::model::protocol::{Payload, State, StateId};
 use crate::model::{Body, ChannelId, InputId, MemberKind, Program, ProtocolId, RoleId, StatementKind, Type};
 use crate::projection::endpoint::{Accept, Projection};
 
@@ -74,6 +74,13 @@ pub fn items(shared: &Shared) -> Vec<TokenStream> {
     let inputs = (0..program.inputs.len()).map(InputId).filter(|&id| statics.built.contains(&program.inputs[id].role));
     items.extend(inputs.map(|id| input(shared, id)));
     items.extend(projection.accepts.iter().enumerate().map(|(at, served)| accept(shared, at, served)));
+    let spoken = spoken(program, projection);
+    items.extend(spoken.into_iter().map(|id| protocol(shared, id)));
+    items
+}
+
+/// The protocols that outsiders speak, with those whose parties these delegate.
+pub fn spoken(program: &Program, projection: &Projection) -> IndexSet<ProtocolId> {
     let mut spoken: IndexSet<ProtocolId> =
         projection.accepts.iter().map(|accept| program.channels[accept.channel].protocol).collect();
     let references =
@@ -81,10 +88,26 @@ pub fn items(shared: &Shared) -> Vec<TokenStream> {
     spoken.extend(references.filter_map(|named| if let Reference::Protocol(id) = named { Some(id) } else { None }));
     let mut done = 0;
     while let Some(&id) = spoken.get_index(done) {
-        items.push(protocol(shared, id, &mut spoken));
+        for state in states(program, id) {
+            if let State::Step { edges, .. } = &program.graph.states[state] {
+                spoken.extend(
+                    edges.iter().filter_map(|edge| if let Payload::Party(rest, _) = edge.payload { Some(rest) } else { None }),
+                );
+            }
+        }
         done += 1;
     }
-    items
+    spoken
+}
+
+/// In the order of a search from its start.
+fn states(program: &Program, protocol: ProtocolId) -> IndexSet<StateId> {
+    let (mut order, mut done) = (IndexSet::from([program.protocols[protocol].start]), 0);
+    while let Some(&state) = order.get_index(done) {
+        order.extend(program.graph.successors(state));
+        done += 1;
+    }
+    order
 }
 
 fn project(shared: &Shared) -> TokenStream {
@@ -111,6 +134,7 @@ fn project(shared: &Shared) -> TokenStream {
         let (Limit::Count(amount) | Limit::Milliseconds(amount)) = *limit;
         let (field, amount) = (quote::format_ident!("{name}"), proc_macro2::Literal::u64_unsuffixed(amount));
         match limit {
+            Limit::Count(_) if name == "stored_bytes" => quote!(#field: Some(#amount),),
             Limit::Count(_) => quote!(#field: #amount,),
             Limit::Milliseconds(_) if name == "deadline" => quote!(#field: Some(std::time::Duration::from_millis(#amount)),),
             Limit::Milliseconds(_) => quote!(#field: std::time::Duration::from_millis(#amount),),
@@ -185,15 +209,14 @@ fn accept(shared: &Shared, at: usize, accept: &Accept) -> TokenStream {
     }
 }
 
-/// Adds the protocols whose parties it delegates to `spoken`.
-fn protocol(shared: &Shared, id: ProtocolId, spoken: &mut IndexSet<ProtocolId>) -> TokenStream {
+fn protocol(shared: &Shared, id: ProtocolId) -> TokenStream {
     let Shared { program, statics, .. } = shared;
     let protocol = &program.protocols[id];
-    let (mut order, mut states) = (IndexSet::from([protocol.start]), vec![]);
-    while let Some(&state) = order.get_index(states.len()) {
+    let (order, mut states) = (states(program, id), vec![]);
+    let position = |state: StateId| number(order.get_index_of(&state).expect("the search has met every successor"));
+    for &state in &order {
         let State::Step { from, to, edges } = &program.graph.states[state] else {
-            let steps: Vec<_> =
-                program.graph.successors(state).into_iter().map(|step| number(order.insert_full(step).0)).collect();
+            let steps: Vec<_> = program.graph.successors(state).into_iter().map(position).collect();
             states.push(if steps.is_empty() { quote!(State::End) } else { quote!(State::Choice(&[#(#steps),*])) });
             continue;
         };
@@ -205,12 +228,11 @@ fn protocol(shared: &Shared, id: ProtocolId, spoken: &mut IndexSet<ProtocolId>) 
                     quote!(Payload::Value(#check))
                 }
                 Payload::Party(rest, party) => {
-                    spoken.insert(*rest);
                     let (rest, party) = (&statics.protocols[rest.0], number(*party));
                     quote!(Payload::Party(&#rest, #party))
                 }
             };
-            let (name, next) = (&edge.name, number(order.insert_full(edge.next).0));
+            let (name, next) = (&edge.name, position(edge.next));
             quote!(Edge { name: #name, payload: #payload, next: #next })
         });
         let (from, to) = (number(*from), number(*to));

@@ -21,6 +21,8 @@ pub struct Root<'a> {
     /// The entry's name, or the channel's.
     pub name: &'a str,
     pub fingerprint: u64,
+    /// For a durable root, a hash of all the code that it can reach, in every process, and of the ids in that code.
+    pub version: Option<u64>,
     /// Where its processes can run, its root's role first.
     pub roles: IndexSet<RoleId>,
 }
@@ -31,6 +33,9 @@ pub struct Fingerprints<'a> {
     /// For each launched routine. Those that share an id are the same code from the same source text.
     pub ids: HashMap<RoutineId, u64>,
 }
+
+/// The routines that a durable root can reach, with their compensations. Each has a hash of all the code that it can reach in turn.
+pub(super) type Journaled = BTreeMap<Callable, u64>;
 
 /// All the code that a process can run, with that of the processes that it starts.
 struct Reach {
@@ -67,8 +72,14 @@ impl Search<'_> {
 }
 
 /// Equal code that was written in different places needs different ids, or a failure would name the wrong line. The names
-/// of the items that hold its text tell most apart. The rest are numbered in the order of that text.
-fn ids(program: &Program, projection: &Projection, launched: &BTreeMap<RoutineId, Reach>) -> HashMap<RoutineId, u64> {
+/// of the items that hold its text tell most apart. The rest are numbered in the order of that text, except where
+/// a journal stores the id: that number would depend on other entries.
+fn ids(
+    program: &Program,
+    projection: &Projection,
+    launched: &BTreeMap<RoutineId, Reach>,
+    stored: &BTreeSet<RoutineId>,
+) -> HashMap<RoutineId, u64> {
     let items: BTreeMap<Span, &str> = program.bodies.iter().map(|body| (body.block.span, body.name.as_str())).collect();
     let item_around = |text: Span| items.range(..=text).next_back().filter(|(item, _)| item.contains(text)).map(|item| item.1);
     let mut twins: HashMap<String, BTreeMap<Vec<Span>, Vec<RoutineId>>> = HashMap::new();
@@ -84,7 +95,8 @@ fn ids(program: &Program, projection: &Projection, launched: &BTreeMap<RoutineId
     let mut ids = HashMap::new();
     for (key, places) in twins {
         for (number, same) in places.into_values().enumerate() {
-            ids.extend(same.into_iter().map(|routine| (routine, stable_hash(&format!("{key} {number}")))));
+            let id = |routine| stable_hash(&format!("{key} {}", if stored.contains(&routine) { 0 } else { number }));
+            ids.extend(same.into_iter().map(|routine| (routine, id(routine))));
         }
     }
     ids
@@ -92,23 +104,41 @@ fn ids(program: &Program, projection: &Projection, launched: &BTreeMap<RoutineId
 
 impl<'a> Fingerprints<'a> {
     pub fn new(program: &'a Program, projection: &'a Projection) -> Fingerprints<'a> {
+        Fingerprints::with_journaled(program, projection).0
+    }
+
+    pub(super) fn with_journaled(program: &'a Program, projection: &'a Projection) -> (Fingerprints<'a>, Journaled) {
         let names = Statics::new(program, projection).roles;
         let mut search = Search { program, outliner: Outliner::new(program, projection, &names), outlines: HashMap::new() };
         let all = (0..projection.routines.len()).map(RoutineId);
         let launched = all.filter(|&id| projection.routines[id].kind == RoutineKind::Launched);
         let launched: BTreeMap<RoutineId, Reach> = launched.map(|id| (id, search.reach(id))).collect();
-        let ids = ids(program, projection, &launched);
+        let roots =
+            projection.entries.iter().copied().chain(projection.accepts.iter().map(|accept| (accept.body, accept.routine)));
+        let roots = roots.filter(|&(body, _)| program.is_durable(body));
+        let mut durable: BTreeSet<RoutineId> = roots.flat_map(|(_, routine)| search.reach(routine).routines).collect();
+        let ids = ids(program, projection, &launched, &durable);
+        // Of the routines that share an id, any may be the one that runs.
+        let stored: BTreeSet<u64> = durable.iter().filter_map(|routine| ids.get(routine)).copied().collect();
+        durable.extend(launched.iter().filter(|(id, _)| stored.contains(&ids[*id])).flat_map(|(_, twin)| &twin.routines));
+        let journaled = durable.into_iter().map(|routine| (Callable::Routine(routine), search.reach(routine).hash)).collect();
         let seal = |reach: &Reach| {
             let ids: Vec<_> = reach.routines.iter().filter_map(|routine| ids.get(routine)).collect();
             stable_hash(&format!("{} {ids:?}", reach.hash))
         };
 
-        let entries = projection.entries.iter().map(|&(body, routine)| (&program.bodies[body].name, routine, String::new()));
+        let entries =
+            projection.entries.iter().map(|&(body, routine)| (body, &program.bodies[body].name, routine, String::new()));
         let accepts = projection.accepts.iter().map(|accept| {
             let channel = &program.channels[accept.channel];
-            (&channel.name, accept.routine, format!("{} {:?}", shape::of_protocol(program, channel.protocol), accept.lines))
+            (
+                accept.body,
+                &channel.name,
+                accept.routine,
+                format!("{} {:?}", shape::of_protocol(program, channel.protocol), accept.lines),
+            )
         });
-        let roots = entries.chain(accepts).map(|(name, routine, served)| {
+        let roots = entries.chain(accepts).map(|(body, name, routine, served)| {
             let root = search.reach(routine);
             let others = || root.routines.iter().filter_map(|routine| launched.get(routine));
             // Another process's Rust may have changed to suit a new root, and nothing else would show it.
@@ -121,8 +151,13 @@ impl<'a> Fingerprints<'a> {
             });
             let launches: BTreeSet<_> = launches.collect();
             let fingerprint = stable_hash(&format!("{name} {served} at {role}: {own:?} {others:?} {launches:?}"));
-            Root { name, fingerprint, roles: root.routines.iter().map(|&id| projection.routines[id].role).collect() }
+            let version = program.is_durable(body).then(|| {
+                let arguments: Vec<_> =
+                    program.bodies[body].parameters.iter().map(|it| &program.variables[it.variable].name).collect();
+                stable_hash(&format!("{name} {served} {arguments:?}: {}", seal(&root)))
+            });
+            Root { name, fingerprint, version, roles: root.routines.iter().map(|&id| projection.routines[id].role).collect() }
         });
-        Fingerprints { roots: roots.collect(), ids }
+        (Fingerprints { roots: roots.collect(), ids }, journaled)
     }
 }

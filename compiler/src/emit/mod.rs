@@ -70,5 +70,6 @@ pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manif
 /// The runtime's Cargo features that the generated code needs.
 pub fn runtime_features(program: &Program, projection: &Projection) -> Vec<&'static str> {
     let boxes = types::Types::new(program, &names::Names::new(program, "")).any_boxed();
-    if boxes || calls::CallGraph::new(program, projection).recurses_plainly() { vec!["recursion"] } else { vec![] }
+    let recursion = boxes || calls::CallGraph::new(program, projection).recurses_plainly();
+    [(!program.durable.is_empty()).then_some("durable"), recursion.then_some("recursion")].into_iter().flatten().collect()
 }

@@ -1,5 +1,7 @@
 //! One role's library: its trait, the function that makes its service, and the modules with its code.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
@@ -10,7 +12,7 @@ use super::names::{Case, Names, Namespace};
 use super::print::{self, Mentions, doc, number};
 use super::tables::{Id, Positions};
 use super::types::{Types, packet};
-use super::{Shared, openapi};
+use super::{Shared, description, openapi};
 use crate::model::{Function, FunctionId, InputId, Program, RoleId, VarId};
 use crate::projection::endpoint::{RoutineId, RoutineKind};
 
@@ -152,6 +154,21 @@ fn starter(
     if form.logic { quote!({ let logic = Arc::clone(&logic); #closure }) } else { closure }
 }
 
+/// The calls that tell a service which of its roots are durable, and what a journal needs for them.
+fn durability(shared: &Shared, role: RoleId, signatures: &Signatures) -> Vec<TokenStream> {
+    let roots = shared.wire.roots.iter().enumerate().filter(|(_, root)| root.version.is_some() && root.roles.contains(&role));
+    let roots = roots.map(|(at, _)| (number(at), signatures.ids.path(Id::Version(at))));
+    let mut calls: Vec<_> = roots.map(|(position, version)| quote!(durable(#position, #version))).collect();
+    if !calls.is_empty() {
+        let headers: BTreeSet<_> = shared.manifest.durability.headers.iter().map(|name| name.to_ascii_lowercase()).collect();
+        calls.extend((!headers.is_empty()).then(|| quote!(durable_headers(&[#(#headers),*]))));
+        let protocols = description::spoken(shared.program, shared.projection).into_iter();
+        let protocols: Vec<_> = protocols.map(|protocol| shared.statics.protocol(protocol)).collect();
+        calls.extend((!protocols.is_empty()).then(|| quote!(protocols(&[#(#protocols),*]))));
+    }
+    calls
+}
+
 /// The function, and its positions.
 fn service(shared: &Shared, role: RoleId, signatures: &Signatures, items: &[Item]) -> (TokenStream, TokenStream) {
     let Shared { program, projection, statics, wire, calls, .. } = shared;
@@ -203,6 +220,7 @@ fn service(shared: &Shared, role: RoleId, signatures: &Signatures, items: &[Item
 
     // One statement each: rustc would recurse along a chain of thousands of calls.
     routes.extend(accepts.chain(inputs.map(|input| quote!(input(#input)))).chain(bare));
+    routes.extend(durability(shared, role, signatures));
     let (position, name, project) = (statics.role(role), &statics.roles[role.0], &shared.manifest.project.name);
     let new = quote!(Service::new(&types::description::PROJECT, #position, include_str!("openapi.json"), role));
     let rest = match routes.pop() {

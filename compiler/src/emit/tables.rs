@@ -49,6 +49,8 @@ impl Positions {
 pub enum Id {
     /// Of an entry or an `accept`, by its position among the roots.
     Fingerprint(usize),
+    /// Of a durable one.
+    Version(usize),
     /// Of a launched routine or a compensation.
     Routine(Callable),
     Channel(ChannelId),
@@ -71,6 +73,9 @@ impl Ids {
         let mut ids = Ids::default();
         for (at, root) in wire.roots.iter().enumerate().filter(|(_, root)| root.roles.contains(&role)) {
             ids.number(Id::Fingerprint(at), &format!("{}_fingerprint", root.name), root.fingerprint);
+            if let Some(version) = root.version {
+                ids.number(Id::Version(at), &format!("{}_version", root.name), version);
+            }
         }
         let mut outliner = Outliner::new(program, projection, &statics.roles);
         for &callable in callables {

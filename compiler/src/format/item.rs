@@ -2,6 +2,7 @@
 
 use super::printer::{Layout, Printer};
 use crate::syntax::ast::*;
+use crate::syntax::attributes::attributed;
 
 pub const BRACES: (&str, &str) = ("{", "}");
 pub const PARENTHESES: (&str, &str) = ("(", ")");
@@ -20,11 +21,36 @@ fn apart(printer: &Printer, above: &Item, below: &Item) -> bool {
 
 impl Printer<'_> {
     pub fn file(&mut self, items: &[Item]) {
-        self.top_level(items, apart, Self::item);
+        let items: Vec<_> = attributed(items).collect();
+        self.top_level(&items, |printer, above, below| apart(printer, above.1, below.1), Self::attributed_item);
+    }
+
+    fn attributed_item(&mut self, &(attributes, item): &(&[Item], &Item)) {
+        self.doc(&item.doc);
+        for attribute in attributes {
+            self.item(attribute);
+            self.next_line();
+        }
+        self.item(item);
+    }
+
+    fn attribute(&mut self, Attribute { name, settings }: &Attribute) {
+        self.put("#");
+        self.named("[", name);
+        if !settings.is_empty() {
+            self.commas(PARENTHESES, Layout::Tight, settings, |printer, setting| {
+                let (Setting::Named(_, value) | Setting::Tagged(_, value) | Setting::Value(value)) = setting;
+                if let Setting::Named(name, _) | Setting::Tagged(name, _) = setting {
+                    printer.name(name);
+                    if let Setting::Named(..) = setting { printer.put(" = ") } else { printer.space() }
+                }
+                printer.expr(value);
+            });
+        }
+        self.put("]");
     }
 
     fn item(&mut self, item: &Item) {
-        self.doc(&item.doc);
         match &item.kind {
             ItemKind::Use { path, names } => self.use_(path, names),
             ItemKind::Struct { name, fields } => {
@@ -45,7 +71,8 @@ impl Printer<'_> {
             ItemKind::Role { name, members } => {
                 self.named("role ", name);
                 self.space();
-                self.bracketed(BRACES, Layout::Lines, members.len(), |printer, position| printer.item(&members[position]));
+                let members: Vec<_> = attributed(members).collect();
+                self.bracketed(BRACES, Layout::Lines, members.len(), |printer, at| printer.attributed_item(&members[at]));
             }
             ItemKind::Input { name, ty, by } => {
                 self.named("input ", name);
@@ -74,6 +101,7 @@ impl Printer<'_> {
                 self.named(" via ", &accept.channel);
                 self.block(&accept.block);
             }
+            ItemKind::Attribute(attribute) => self.attribute(attribute),
             ItemKind::Error { .. } => self.put("?"),
         }
         self.pass(item.span);

@@ -205,6 +205,12 @@ impl<'a> Printer<'a> {
         self.begin_line(blank, layout, place);
     }
 
+    /// Goes on to the next line of one element, with the comments in between.
+    pub fn next_line(&mut self) {
+        self.trailing_comments();
+        self.begin_element(Layout::Lines, &mut Place::First);
+    }
+
     /// The items of a file. `apart` says whether a blank line must come between two of them.
     pub fn top_level<T>(&mut self, items: &[T], apart: impl Fn(&Self, &T, &T) -> bool, each: impl Fn(&mut Self, &T)) {
         let mut place = Place::FileStart;

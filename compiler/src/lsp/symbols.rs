@@ -55,7 +55,7 @@ pub fn symbol(item: &Item) -> Option<Symbol<'_>> {
         ItemKind::Input { .. } => (SymbolKind::EVENT, Vec::new()),
         ItemKind::Protocol(_) => (SymbolKind::INTERFACE, Vec::new()),
         ItemKind::Proc(_) | ItemKind::Entry(_) | ItemKind::Endpoint(_) | ItemKind::Accept(_) => (SymbolKind::METHOD, Vec::new()),
-        ItemKind::Use { .. } | ItemKind::Error { .. } => return None,
+        ItemKind::Use { .. } | ItemKind::Attribute(_) | ItemKind::Error { .. } => return None,
     };
     let name = if let ItemKind::Accept(accept) = &item.kind { &accept.session } else { item.name()? };
     let head = Span { end: body.unwrap_or(item.span.end).max(item.span.start), ..item.span };

@@ -66,6 +66,8 @@ const PROJECT: &[Key] = &[
     key("selections", Shape::Word(&["infer", "explicit"]), "Whether the compiler adds missing selections."),
     key("runtime", Shape::TextOr(Rule::Line, &RUNTIME), "The runtime as a Cargo dependency, in place of the copy in generated/."),
     key("features", Shape::List(&Shape::Word(&["tls", "store", "otlp"])), "The optional parts of the runtime to build."),
+    key("durable", Shape::Flag, "Whether every entry and `accept` is durable, as if it had `#[durable]`."),
+    key("durable_headers", Shape::List(&Shape::Text(Rule::Token)), "The request's headers that a durable instance keeps."),
 ];
 
 const RUNTIME: Shape = Shape::Table(
@@ -130,6 +132,8 @@ const LIMITS: &[Key] = &[
     key("body_timeout", DURATION, "How long a request's body may take to arrive."),
     key("session_timeout", DURATION, "How long outsiders may leave an unfinished session alone."),
     key("grace", Shape::Text(Rule::DurationOrZero), "How long running instances may go on after a signal to stop."),
+    key("retention", DURATION, "How long a durable instance's outcome and idempotency key last after its end."),
+    key("stored_bytes", Shape::Integer(1, i64::MAX), "The size of a journal at which it takes no new instance."),
 ];
 
 const SECURITY: &[Key] = &[

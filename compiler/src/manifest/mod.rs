@@ -1,5 +1,6 @@
 //! `chorgen.toml`. `keys` describes it once, for both the validation and the JSON Schema.
 
+mod durability;
 mod keys;
 mod ports;
 mod references;
@@ -7,6 +8,7 @@ mod rule;
 mod schema;
 mod validate;
 
+pub use durability::Durability;
 pub use rule::check_project_name;
 pub use schema::json_schema;
 
@@ -30,6 +32,9 @@ pub struct Manifest {
     pub limits: BTreeMap<String, Limit>,
     pub security: Security,
     pub deploy: Deploy,
+    /// `project.durable` and `project.durable_headers`.
+    #[serde(skip)]
+    pub durability: Durability,
     #[serde(skip)]
     places: Places,
 }
@@ -159,11 +164,12 @@ impl Manifest {
 
     pub fn parse(file: FileId, text: &str) -> Parsed {
         let validate::Validated { table, places, mut diagnostics, names_its_sources } = validate::validate(file, text);
+        let durability = table.get("project").and_then(|project| project.clone().try_into().ok()).unwrap_or_default();
         let mut manifest = table.try_into::<Manifest>().unwrap_or_else(|error| {
             diagnostics.push(Diagnostic::error(Kind::Manifest, "invalid-toml", Span { file, start: 0, end: 0 }, error.message()));
             Manifest::default()
         });
-        manifest.places = places;
+        (manifest.places, manifest.durability) = (places, durability);
         diagnostics.extend(manifest.port_clashes());
         Parsed { manifest, diagnostics, names_its_sources }
     }

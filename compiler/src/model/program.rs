@@ -1,7 +1,9 @@
 //! A whole program's tables.
 
+use std::collections::BTreeSet;
+
 use super::protocol::{ProtocolGraph, StateId};
-use super::{Body, Expr, ProtocolId, RoleId, Type, TypeDefinition, VarId};
+use super::{Body, BodyId, Expr, ProtocolId, RoleId, Type, TypeDefinition, VarId};
 use crate::source::Span;
 
 #[derive(Clone, Debug, Default)]
@@ -19,9 +21,17 @@ pub struct Program {
     pub bodies: Vec<Body>,
     /// The variables of all functions, processes and routines.
     pub variables: Vec<Variable>,
+    /// See [`Program::is_durable`].
+    #[doc(hidden)]
+    pub durable: BTreeSet<BodyId>,
 }
 
 impl Program {
+    /// Whether the body is an entry or an `accept` that its attribute, or the manifest, makes durable.
+    pub fn is_durable(&self, body: BodyId) -> bool {
+        self.durable.contains(&body)
+    }
+
     pub fn add_variable(&mut self, name: impl Into<String>, ty: Type, span: Span) -> VarId {
         self.variables.push(Variable { name: name.into(), ty, span });
         VarId(self.variables.len() - 1)

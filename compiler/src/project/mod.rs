@@ -101,6 +101,7 @@ impl Project {
     pub fn compile(&self) -> Compilation {
         let nothing = [Package::default()];
         let mut compilation = compile(if self.incomplete { &nothing } else { &self.packages }, self.options());
+        self.manifest.durability.apply(&mut compilation.program);
         let all_parsed = self.diagnostics.iter().all(|diagnostic| diagnostic.kind == crate::diagnostic::Kind::Manifest);
         if !self.incomplete && !self.lone && all_parsed {
             compilation.diagnostics.extend(self.manifest.check_references(&compilation.program));

@@ -1,6 +1,6 @@
 //! Finding one's way among the items of a file.
 
-use super::ast::{Block, File, Item, ItemKind, Name};
+use super::ast::{Attribute, Block, File, Item, ItemKind, Name};
 
 impl File {
     /// The top-level item that holds the byte offset `at`, or ends at it.
@@ -20,8 +20,12 @@ impl Item {
             Protocol(protocol) => Some(&protocol.name),
             Proc(choreography) | Entry(choreography) | Endpoint(choreography) => Some(&choreography.name),
             Error { name } => name.as_ref(),
-            Use { .. } | Accept(_) => None,
+            Use { .. } | Accept(_) | Attribute(_) => None,
         }
+    }
+
+    pub(crate) fn attribute(&self) -> Option<&Attribute> {
+        if let ItemKind::Attribute(attribute) = &self.kind { Some(attribute) } else { None }
     }
 
     /// The statements of a choreography.

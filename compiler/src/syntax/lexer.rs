@@ -111,6 +111,9 @@ impl<'a> Lexer<'a> {
         } else if let Some(sign) = SIGNS.iter().find(|sign| self.rest().starts_with(**sign)) {
             self.at += sign.len();
             TokenKind::Sign
+        } else if first == '#' && self.rest()[1..].trim_start().starts_with('[') {
+            self.at += 1;
+            TokenKind::Sign
         } else {
             self.stray(first)
         }
@@ -170,7 +173,7 @@ impl<'a> Lexer<'a> {
         }
         let help = match first {
             '\'' | '“' | '”' | '„' | '‘' | '’' | '`' => "a string stands between straight double quotes: `\"text\"`",
-            '#' => "a comment starts with `//`",
+            '#' => "a comment starts with `//`, and an attribute with `#[`",
             '&' => "\"and\" is `&&`",
             '|' => "\"or\" is `||`",
             '→' => "an arrow is `->`",

@@ -1,6 +1,7 @@
 //! Text to syntax trees.
 
 pub mod ast;
+pub(crate) mod attributes;
 mod blocks;
 mod call;
 mod items;

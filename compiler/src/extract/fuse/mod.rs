@@ -19,6 +19,7 @@ use super::direct;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
 use crate::syntax::ast::*;
+use crate::syntax::attributes::attributed;
 use attempts::{Fused, Strategy, Task};
 use indexmap::IndexMap;
 use std::borrow::Cow;
@@ -74,9 +75,13 @@ fn fuse_all(packages: &[Package], tells_copies_apart: bool) -> (Cow<'_, [Package
 
 fn fuse_package(package: &Package, catalog: &Catalog, tells_copies_apart: bool, diagnostics: &mut Vec<Diagnostic>) -> Vec<File> {
     let mut groups: IndexMap<&str, Vec<(&Item, &Choreography)>> = IndexMap::new();
-    for item in all_items(package) {
+    // The entry has each attribute that any of its endpoints has.
+    let mut attributes: HashMap<&str, IndexMap<&str, &Item>> = HashMap::new();
+    for (written, item) in package.files.iter().flat_map(|file| attributed(&file.items)) {
         if let ItemKind::Endpoint(endpoint) = &item.kind {
             groups.entry(&endpoint.name.text).or_default().push((item, endpoint));
+            let named = written.iter().filter_map(|item| Some((item.attribute()?.name.text.as_str(), item)));
+            attributes.entry(&endpoint.name.text).or_default().extend(named);
         }
     }
     let (known, tried, procedures) = Default::default();
@@ -91,17 +96,18 @@ fn fuse_package(package: &Package, catalog: &Catalog, tells_copies_apart: bool, 
             fuser.procedures.clear();
             Item { kind: ItemKind::Error { name: Some(endpoint.name.clone()) }, doc: String::new(), span: first.span }
         });
-        replacements.insert(first.span, fuser.procedures.drain(..).chain([entry]).collect::<Vec<_>>());
+        let attributes = attributes[endpoint.name.text.as_str()].values().copied().cloned();
+        replacements.insert(first.span, fuser.procedures.drain(..).chain(attributes).chain([entry]).collect::<Vec<_>>());
     }
     let used_up = used_up(package, catalog, replacements.values().flatten());
-    let mut replace = |item: &Item| match &item.kind {
+    let mut replace = |(attributes, item): (&[Item], &Item)| match &item.kind {
         ItemKind::Endpoint(_) => replacements.remove(&item.span).unwrap_or_default(),
         ItemKind::Proc(body) if used_up.contains(body.name.text.as_str()) => Vec::new(),
-        _ => vec![item.clone()],
+        _ => attributes.iter().chain([item]).cloned().collect(),
     };
     let file = |file: &File| File {
         id: file.id,
-        items: file.items.iter().flat_map(&mut replace).collect(),
+        items: attributed(&file.items).flat_map(&mut replace).collect(),
         comments: file.comments.clone(),
     };
     package.files.iter().map(file).collect()

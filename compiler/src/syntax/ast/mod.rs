@@ -83,6 +83,26 @@ pub enum ItemKind {
     Error {
         name: Option<Name>,
     },
+    /// It belongs to the next item of another kind, which has all the `///` lines. Only one that fits is in the tree.
+    Attribute(Attribute),
+}
+
+/// `#[name]` or `#[name(settings)]`
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Attribute {
+    pub name: Name,
+    pub settings: Vec<Setting>,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Setting {
+    /// `times = 5`
+    Named(Name, Expr),
+    /// `GET "/orders"`
+    Tagged(Name, Expr),
+    Value(Expr),
 }
 
 #[derive(Clone, Debug)]

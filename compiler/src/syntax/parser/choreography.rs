@@ -19,7 +19,7 @@ impl Parser<'_> {
     }
 
     fn param(&mut self) -> Parsed<Parameter> {
-        let (doc, start) = (self.doc(), self.span());
+        let (doc, start) = (self.doc_without_attributes(), self.span());
         let is_extern = self.is_name(1) && self.eat("extern");
         let name = self.name("a parameter")?;
         let kind = if is_extern {

@@ -8,13 +8,18 @@ impl Parser<'_> {
     pub(super) fn start(&mut self) -> Vec<Item> {
         let mut items = Vec::new();
         while !self.at_end() {
-            items.push(self.recovering_item(Self::item, Self::skip_item));
+            items.extend(self.recovering_item(Self::item, Self::skip_item));
         }
         items
     }
 
-    fn recovering_item(&mut self, parse: fn(&mut Self) -> Parsed<ItemKind>, skip: fn(&mut Self, usize)) -> Item {
-        let (first, start, doc) = (self.at, self.span(), self.doc());
+    /// An item's attributes, and then the item.
+    fn recovering_item(&mut self, parse: fn(&mut Self) -> Parsed<ItemKind>, skip: fn(&mut Self, usize)) -> Vec<Item> {
+        let (outer, attributes) = (self.at, self.attributes());
+        if self.at > outer && (self.at_end() || self.is("}")) {
+            return self.fitting(attributes, None);
+        }
+        let (first, start, doc) = (self.at, self.span(), self.doc_since(outer));
         // `pub fn f` and `async fn f` still declare `f`.
         let named = if ITEMS.contains(&self.peek(1)) && self.is_name(2) { 2 } else { 1 };
         let name = (self.is_name(0) && self.is_name(named))
@@ -27,7 +32,9 @@ impl Parser<'_> {
             ItemKind::Error { name }
         });
         self.ensure_progress(first);
-        Item { doc, span: self.since(start), kind }
+        let mut items = self.fitting(attributes, Some(&kind));
+        items.push(Item { doc, span: self.since(start), kind });
+        items
     }
 
     fn item(&mut self) -> Parsed<ItemKind> {
@@ -77,7 +84,7 @@ impl Parser<'_> {
     }
 
     fn variant(&mut self) -> Parsed<Variant> {
-        let (doc, name) = (self.doc(), self.name("a variant")?);
+        let (doc, name) = (self.doc_without_attributes(), self.name("a variant")?);
         let fields = if self.is("(") { self.filled_list(("(", ")"), "a type", Self::type_)? } else { Vec::new() };
         Ok(Variant { doc, span: self.since(name.span), name, fields })
     }
@@ -90,7 +97,7 @@ impl Parser<'_> {
     }
 
     fn field(&mut self) -> Parsed<Field> {
-        let (doc, name) = (self.doc(), self.name("a name")?);
+        let (doc, name) = (self.doc_without_attributes(), self.name("a name")?);
         self.expect(":")?;
         Ok(Field { doc, name, ty: self.type_()? })
     }
@@ -132,11 +139,11 @@ impl Parser<'_> {
         let open = self.expect("{")?;
         let mut members = Vec::new();
         while !self.eat("}") {
-            if self.at_end() || (self.at_item() && !self.is("fn")) {
+            if self.at_end() || (self.at_item() && self.peek(self.past_attributes()) != "fn") {
                 self.unclosed(open);
                 break;
             }
-            members.push(self.recovering_item(Self::role_member, Self::skip_element));
+            members.extend(self.recovering_item(Self::role_member, Self::skip_element));
         }
         Ok(ItemKind::Role { name, members })
     }

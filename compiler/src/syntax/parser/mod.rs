@@ -3,6 +3,7 @@
 //! A production that fails has reported why, and returns [`Failed`] up to the nearest item, step, statement or local,
 //! where `recovery` finds the next one.
 
+mod attribute;
 mod choreography;
 mod expr;
 mod item;
@@ -243,9 +244,9 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// The `///` lines between the last token and the next.
-    fn doc(&self) -> String {
-        let after = if self.at == 0 { 0 } else { self.previous().end };
+    /// The `///` lines from just before the token `first` up to the next one.
+    fn doc_since(&self, first: usize) -> String {
+        let after = if first == 0 { 0 } else { self.tokens[first - 1].span.end };
         let first = self.comments.partition_point(|comment| comment.start < after);
         let comments = self.comments[first..].iter().take_while(|comment| comment.start < self.span().start);
         let lines = comments.filter_map(|comment| self.text[comment.range()].strip_prefix("///"));

@@ -26,16 +26,17 @@ impl Parser<'_> {
         self.closers.get(self.at + ahead).copied().flatten().map(|closer| closer as usize + 1 - self.at)
     }
 
-    /// Whether an item begins here. No statement, step or local begins in the same way.
+    /// Whether an item, or its attributes, begin here. No statement, step or local begins in the same way.
     pub(super) fn at_item(&self) -> bool {
-        let follows: &[&str] = match self.peek(0) {
+        let ahead = self.past_attributes();
+        let follows: &[&str] = match self.peek(ahead) {
             "use" => &["::", ";"],
             "struct" | "enum" | "role" => &["{"],
             "const" | "channel" | "accept" => &[":"],
             "fn" | "proc" | "entry" | "endpoint" | "protocol" => &["(", "<"],
             _ => return false,
         };
-        self.is_name(1) && follows.contains(&self.peek(2))
+        self.is_name(ahead + 1) && follows.contains(&self.peek(ahead + 2))
     }
 
     /// A `;`. One that is missing at the end of a line is reported, and nothing is dropped.
@@ -44,7 +45,8 @@ impl Parser<'_> {
             return Ok(());
         }
         let next = self.token(0);
-        let next_begins = next.starts_line && (self.is("(") || !matches!(next.kind, TokenKind::Sign | TokenKind::Invalid));
+        let next_begins =
+            next.starts_line && (self.is("(") || self.is("#") || !matches!(next.kind, TokenKind::Sign | TokenKind::Invalid));
         if !next_begins && !self.is("}") {
             return Err(self.expected("`;`", None));
         }
@@ -67,6 +69,10 @@ impl Parser<'_> {
                     parser.unclosed(open);
                     elements.push(lost(parser.previous()));
                     break;
+                }
+                if parser.is("#") {
+                    parser.doc_without_attributes();
+                    continue;
                 }
                 let (first, start) = (parser.at, parser.span());
                 let parsed = element(parser);
@@ -124,7 +130,8 @@ impl Parser<'_> {
             }
             self.bump();
             braces = braces + usize::from(sign == "{") - usize::from(sign == "}");
-            let continues = matches!(self.peek(0), "else" | "or") || (self.token(0).kind == TokenKind::Sign && !self.is("("));
+            let continues = matches!(self.peek(0), "else" | "or")
+                || (self.token(0).kind == TokenKind::Sign && !matches!(self.peek(0), "(" | "#"));
             let unclosed_string = kind == TokenKind::Invalid && sign.starts_with('"');
             let in_count = sign == ";" && self.peek(1) == "]";
             if braces == 0 && ((sign == ";" && !in_count) || (sign == "}" && !continues) || unclosed_string) {
@@ -140,7 +147,8 @@ impl Parser<'_> {
         while !self.at_end() {
             let starts_line = self.token(0).starts_line;
             let at_margin = self.text[..self.span().start as usize].ends_with('\n');
-            if self.at > first && self.at_item() && (at_margin || !self.is("fn") || (starts_line && !is_role)) {
+            let is_function = self.peek(self.past_attributes()) == "fn";
+            if self.at > first && self.at_item() && (at_margin || !is_function || (starts_line && !is_role)) {
                 return;
             }
             self.bump();
