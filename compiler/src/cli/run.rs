@@ -65,8 +65,10 @@ fn call_once(checked: &Checked, entry: &str, input: String, release: bool) -> Ou
     generate::write(checked)?;
     let (mut roles, built) = build_roles(checked, release)?;
     roles.iter_mut().for_each(|role| role.port = 0);
-    let journals = tempfile::tempdir().map_err(|error| format!("cannot make a temporary folder: {error}"))?;
-    let settings = Settings { log: "warn,print=info", journals: Some(journals.path().into()), project: None };
+    let journals = has_journals(checked).then(tempfile::tempdir).transpose();
+    let journals = journals.map_err(|error| format!("cannot make a temporary folder: {error}"))?;
+    let settings =
+        Settings { log: "warn,print=info", journals: journals.as_ref().map(|folder| folder.path().into()), project: None };
     let services = Services::start_with(&roles, built, &settings)?;
     let result = launch::call(services.role(root), entry, input);
     drop(services);
@@ -124,7 +126,8 @@ impl Running {
         let (roles, built) = build_roles(checked, release)?;
         *self.lock() = None;
         let project = checked.project.root.as_path();
-        let settings = Settings { log: "info", journals: Some(launch::journals(project)?), project: Some(project) };
+        let journals = has_journals(checked).then(|| launch::journals(project)).transpose()?;
+        let settings = Settings { log: "info", journals, project: Some(project) };
         let services = Services::start_with(&roles, built, &settings)?;
         for role in &roles {
             output::status("Running", format_args!("{} at {}", role.name, role.url()));
@@ -159,6 +162,10 @@ fn build_roles(checked: &Checked, release: bool) -> Outcome<(Vec<Role>, Built)> 
     }
     let built = build::build(checked, &roles.iter().map(|role| role.binary.as_str()).collect::<Vec<_>>(), release)?;
     Ok((roles, built))
+}
+
+fn has_journals(checked: &Checked) -> bool {
+    generate::workspace(checked).roles().iter().any(|role| role.has_journal())
 }
 
 /// Each entry, with the name of the role that serves it.

@@ -9,6 +9,8 @@ use crate::source::stable_hash;
 
 /// A DNS label has 63 bytes, and `--links` takes 7.
 const LABEL_BYTES: usize = 56;
+/// Kubernetes adds 11 bytes to a StatefulSet's name, and makes a label of that.
+const SET_BYTES: usize = 52;
 /// The runtime's default for `limits.grace`.
 const GRACE_SECONDS: u64 = 25;
 
@@ -46,11 +48,13 @@ fn system(workspace: &Workspace) -> templates::System {
         templates::Role {
             folder: role.names.folder.clone(),
             binary: role.names.binary.clone(),
-            label: label(&role.names.binary),
+            label: label(&role.names.binary, LABEL_BYTES),
+            set: label(&role.names.binary, SET_BYTES),
             variable: role.names.variable.clone(),
             port: role.port,
             replicas: role.replicas,
             public: role.contacts.public,
+            durable: role.has_journal(),
             needs_store: role.needs_store(),
             peers: (0..roles.len()).filter(|&peer| role.contacts.peers.contains(&roles[peer].id)).collect(),
             channels: channels.map(|channel| names.channel_variable(ChannelId(channel)).to_owned()).collect(),
@@ -62,7 +66,7 @@ fn system(workspace: &Workspace) -> templates::System {
     };
     templates::System {
         project: manifest.project.name.clone(),
-        label: label(&manifest.project.name),
+        label: label(&manifest.project.name, LABEL_BYTES),
         tag: manifest.project.version.replace('+', "_"),
         stop_seconds: grace + 5,
         roles: roles.iter().map(role).collect(),
@@ -70,10 +74,10 @@ fn system(workspace: &Workspace) -> templates::System {
 }
 
 /// `name` is ASCII words with `-` or `_` between them.
-fn label(name: &str) -> String {
+fn label(name: &str, bytes: usize) -> String {
     let label = name.to_ascii_lowercase().replace('_', "-");
-    if label.len() <= LABEL_BYTES {
+    if label.len() <= bytes {
         return label;
     }
-    format!("{}-{:08x}", label[..LABEL_BYTES - 9].trim_end_matches('-'), stable_hash(name) as u32)
+    format!("{}-{:08x}", label[..bytes - 9].trim_end_matches('-'), stable_hash(name) as u32)
 }

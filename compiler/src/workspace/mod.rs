@@ -56,9 +56,13 @@ pub struct Role {
 }
 
 impl Role {
-    /// A request for an input may reach any replica, which must then find the one with the claim.
+    /// A request for an input may reach any replica, which must then find the one with the claim. So may a durable call's repeat.
     fn needs_store(&self) -> bool {
-        self.contacts.has_inputs && self.replicas > 1
+        (self.contacts.has_inputs || self.contacts.is_durable_root) && self.replicas > 1
+    }
+
+    pub(crate) fn has_journal(&self) -> bool {
+        self.contacts.is_durable
     }
 }
 

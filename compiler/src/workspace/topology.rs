@@ -14,6 +14,9 @@ pub(super) struct Contacts {
     pub has_inputs: bool,
     /// Whether it shares an instance with a session that has outsiders. It may then need to know where channels are.
     pub has_outsiders: bool,
+    /// Whether it takes part in a durable entry or `accept`, and so keeps a journal.
+    pub is_durable: bool,
+    pub is_durable_root: bool,
 }
 
 /// The contacts of each role that the project builds.
@@ -23,9 +26,13 @@ pub(super) fn contacts(program: &Program, projection: &Projection) -> BTreeMap<R
     for input in &program.inputs {
         all.entry(input.role).and_modify(|role| (role.public, role.has_inputs) = (true, true));
     }
-    let roots = projection.entries.iter().map(|&(_, root)| root).chain(projection.accepts.iter().map(|accept| accept.routine));
-    for root in roots {
-        all.entry(projection.routines[root].role).and_modify(|role| role.public = true);
+    let accepts = projection.accepts.iter().map(|accept| (accept.body, accept.routine));
+    for (body, root) in projection.entries.iter().copied().chain(accepts) {
+        let is_durable = program.is_durable(body);
+        if let Some(role) = all.get_mut(&projection.routines[root].role) {
+            role.public = true;
+            role.is_durable_root |= is_durable;
+        }
         let instance = reachable(projection, root);
         let roles: BTreeSet<_> = instance.iter().map(|&routine| projection.routines[routine].role).collect();
         let mut nodes = instance.iter().flat_map(|&routine| &projection.routines[routine].nodes);
@@ -36,6 +43,7 @@ pub(super) fn contacts(program: &Program, projection: &Projection) -> BTreeMap<R
             role.peers.extend(&roles);
             role.public |= routine.nodes.iter().any(|node| matches!(node.action, Action::Expose { .. }));
             role.has_outsiders |= has_outsiders;
+            role.is_durable |= is_durable;
         }
     }
     all

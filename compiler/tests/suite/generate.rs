@@ -207,6 +207,45 @@ fn only_roles_that_share_an_instance_may_reach_each_other() {
 }
 
 #[test]
+fn each_replica_of_a_durable_role_has_a_volume_or_the_store() {
+    let program = "role A {} role B {} role C {} role D {}
+        #[durable] entry first(a: A, b: B) { a.1 -> b.x; }
+        entry second(c: C, d: D) { c.1 -> d.x; }";
+    let targets = "[deploy]\ntargets = [\"kubernetes\", \"compose\", \"systemd\"]\n";
+    let with = |replicas: &str, program: &str| generated(&format!("{targets}[roles]\n{replicas}"), program);
+    let those = |folder: &Folder, file: &str, text: &str| -> String {
+        "abcd".chars().filter(|role| folder.read(&file.replace('?', &role.to_string())).contains(text)).collect()
+    };
+    let volumes = |folder: &Folder| -> Vec<String> {
+        let compose = folder.read("deploy/compose.yaml");
+        compose
+            .lines()
+            .filter_map(|line| Some(line.strip_prefix("    volumes: [\"journal-")?.strip_suffix(":/data\"]")?.into()))
+            .collect()
+    };
+    let has_store = |folder: &Folder| folder.read("generated/roles/a/Cargo.toml").contains("\"store\"");
+
+    let folder = with("B.replicas = 2\nB.port = 7000\nC.replicas = 2", program);
+    assert_eq!(volumes(&folder), ["a", "b", "b--2"]);
+    assert_eq!(folder.read("deploy/compose.yaml").matches("CHORGEN_PEER_B: \"http://b:7000,http://b--2:7000\"").count(), 3);
+    assert_eq!(those(&folder, "deploy/kubernetes/app-?.yaml", "kind: StatefulSet"), "ab");
+    assert_eq!(those(&folder, "deploy/systemd/app-?.service", "\nStateDirectory="), "ab");
+    assert_eq!(folder.read("deploy/Dockerfile").matches("CHORGEN_DATA").count(), 2);
+    assert!(!has_store(&folder));
+
+    let folder = with("A.replicas = 2", program);
+    assert_eq!(volumes(&folder), ["b"]);
+    assert_eq!(those(&folder, "deploy/kubernetes/app-?.yaml", "kind: StatefulSet"), "b");
+    assert_eq!(those(&folder, "deploy/kubernetes/app-?.yaml", "key: store, optional: false"), "a");
+    assert!(has_store(&folder));
+
+    let plain = state(&with("A.replicas = 2", &program.replace("#[durable]", "")));
+    for (path, (text, _)) in plain.iter().filter(|(path, _)| path.starts_with("deploy")) {
+        assert!(!["journal", "/data", "/empty", "State", "optional: false"].iter().any(|word| text.contains(word)), "{path}");
+    }
+}
+
+#[test]
 fn new_names_the_project_after_its_folder_and_refuses_one_in_use() {
     let folder = Folder::with(&[("used/notes.txt", "mine")]);
     refused(&folder, &["new", "used"], "`used` is not empty");

@@ -64,11 +64,11 @@ def free_ports(count: int) -> list[int]:
     return ports
 
 
-def request(port: int, path: str, body: object = None) -> tuple[int, Any]:
+def request(port: int, path: str, body: object = None, headers: Mapping[str, str] | None = None) -> tuple[int, Any]:
     """A POST, or a GET where there is no body. The status is 0 if nothing answers."""
     data = None if body is None else json.dumps(body).encode()
     try:
-        response = DIRECT.open(f"http://127.0.0.1:{port}{path}", data, timeout=60)
+        response = DIRECT.open(urllib.request.Request(f"http://127.0.0.1:{port}{path}", data, dict(headers or {})), timeout=60)
     except urllib.error.HTTPError as error:
         response = error
     except OSError as error:

@@ -13,7 +13,7 @@ WORKDIR /src
 COPY . .
 RUN cargo build --profile "$PROFILE" --target-dir /build --bins \
     && built="/build/$(if [ "$PROFILE" = dev ]; then echo debug; else echo "$PROFILE"; fi)" \
-    && mkdir /out \
+    && mkdir /out{% if system.has_journals() %} /empty{% endif %} \
 {%- for role in system.roles %}
     && cp "$built/{{ role.binary }}" /out/ \
 {%- endfor %}
@@ -22,6 +22,11 @@ RUN cargo build --profile "$PROFILE" --target-dir /build --bins \
 
 FROM ${BASE_IMAGE} AS role-{{ role.folder }}
 COPY --from=build /out/{{ role.binary }} /usr/local/bin/
+{%- if role.durable %}
+# The journal's folder. A new volume that is mounted here takes its owner.
+COPY --from=build --chown=65532:65532 /empty /data
+ENV CHORGEN_DATA=/data
+{%- endif %}
 USER 65532:65532
 ENV CHORGEN_LISTEN=0.0.0.0:{{ role.port }} CHORGEN_LOG_FORMAT=json
 EXPOSE {{ role.port }}

@@ -6,8 +6,9 @@
 # A variable without a value here is passed on from your environment, if it is set there.
 services:
 {%- for role in system.roles %}
-  "{{ role.folder }}":
-    image: "{{ role.label }}:{{ system.tag }}"
+{%- for suffix in role.suffixes() %}
+  "{{ role.folder }}{{ suffix }}":
+    image: "{{ role.label }}{{ suffix }}:{{ system.tag }}"
     build:
       context: ..
       dockerfile: deploy/Dockerfile
@@ -20,11 +21,11 @@ services:
       CHORGEN_OTLP:
       {%- if role.needs_store %}
       CHORGEN_STORE: "${CHORGEN_STORE:?the replicas of {{ role.folder }} need the URL of a PostgreSQL database}"
-      {%- else if role.public %}
+      {%- else if role.public || role.durable %}
       CHORGEN_STORE:
       {%- endif %}
       {%- for peer in system.peers(role) %}
-      CHORGEN_PEER_{{ peer.variable }}: "http://{{ peer.folder }}:{{ peer.port }}"
+      CHORGEN_PEER_{{ peer.variable }}: "{{ peer.compose_urls() }}"
       {%- endfor %}
       {%- for channel in role.channels %}
       CHORGEN_CHANNEL_{{ channel }}:
@@ -41,8 +42,13 @@ services:
       interval: 5s
       timeout: 3s
       start_period: 5s
+    {%- if role.has_volumes() %}
+    # A journal has one writer. For more replicas, set `replicas` in chorgen.toml.
+    volumes: ["journal-{{ role.folder }}{{ suffix }}:/data"]
+    {%- else %}
     deploy:
       replicas: {{ role.replicas }}
+    {%- endif %}
     restart: unless-stopped
     stop_grace_period: {{ system.stop_seconds }}s
     read_only: true
@@ -50,3 +56,15 @@ services:
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
 {%- endfor %}
+{%- endfor %}
+{%- if system.has_volumes() %}
+# The journals. `down` keeps them, and `down --volumes` deletes them with every unfinished instance.
+volumes:
+{%- for role in system.roles %}
+{%- if role.has_volumes() %}
+{%- for suffix in role.suffixes() %}
+  "journal-{{ role.folder }}{{ suffix }}": {}
+{%- endfor %}
+{%- endif %}
+{%- endfor %}
+{%- endif %}

@@ -1,5 +1,22 @@
 {% include "notice" %}
 apiVersion: apps/v1
+{%- if role.has_volumes() %}
+kind: StatefulSet
+metadata:
+  name: "{{ role.set }}"
+spec:
+  replicas: {{ role.replicas }}
+  serviceName: "{{ role.label }}--links"
+  podManagementPolicy: Parallel
+  # Each replica's journal. A claim outlives its pod, and the StatefulSet too.
+  volumeClaimTemplates:
+    - metadata:
+        name: journal
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: { storage: 10Gi }
+{%- else %}
 kind: Deployment
 metadata:
   name: "{{ role.label }}"
@@ -7,6 +24,7 @@ spec:
   replicas: {{ role.replicas }}
   strategy:
     rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
+{%- endif %}
   selector:
     matchLabels:
       app.kubernetes.io/name: "{{ role.label }}"
@@ -25,6 +43,10 @@ spec:
       terminationGracePeriodSeconds: {{ system.stop_seconds }}
       securityContext:
         runAsNonRoot: true
+        {%- if role.has_volumes() %}
+        fsGroup: 65532
+        fsGroupChangePolicy: OnRootMismatch
+        {%- endif %}
         seccompProfile: { type: RuntimeDefault }
       topologySpreadConstraints:
         - maxSkew: 1
@@ -50,7 +72,7 @@ spec:
             - name: CHORGEN_API_TOKEN
               valueFrom:
                 secretKeyRef: { name: "{{ system.label }}", key: api-token, optional: true }
-            {%- if role.public %}
+            {%- if role.public || role.durable %}
             - name: CHORGEN_STORE
               valueFrom:
                 secretKeyRef: { name: "{{ system.label }}", key: store, optional: {{ !role.needs_store }} }
@@ -80,6 +102,9 @@ spec:
             capabilities: { drop: [ALL] }
           volumeMounts:
             - { name: tmp, mountPath: /tmp }
+            {%- if role.has_volumes() %}
+            - { name: journal, mountPath: /data }
+            {%- endif %}
       volumes:
         - { name: tmp, emptyDir: {} }
 ---

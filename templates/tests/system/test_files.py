@@ -16,6 +16,11 @@ role ARoleWhoseNameGoesOnForMuchLongerThanTheSixtyThreeLettersOfALabel {}
 entry go(a: No, b: Null) -> Int { b.1 -> a.x; return a.x; }
 entry other(c: Café, b: Null) -> Int { b.1 -> c.x; return c.x; }
 """
+# No needs the store, Null has two volumes, and the long name must fit a StatefulSet.
+DURABLE = AWKWARD + """
+#[durable]
+entry keep(a: No, b: Null, c: ARoleWhoseNameGoesOnForMuchLongerThanTheSixtyThreeLettersOfALabel) { a.1 -> b.x, c.x; }
+"""
 SETTINGS = """
 [project]
 name = "my_app"
@@ -23,17 +28,19 @@ version = "1.0.0+build"
 [roles.No]
 replicas = 2
 port = 80
+[roles.Null]
+replicas = 2
 [deploy]
 targets = ["compose", "kubernetes", "systemd"]
 """
 
 
-@pytest.fixture(scope="module", params=["shop", "awkward"])
+@pytest.fixture(scope="module", params=["shop", "awkward", "durable"])
 def project(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Path:
     folder = tmp_path_factory.mktemp("files") / "shop"
     run(CHORGEN, "new", folder)
-    if request.param == "awkward":
-        (folder / "src/main.chor").write_text(AWKWARD)
+    if request.param != "shop":
+        (folder / "src/main.chor").write_text(DURABLE if request.param == "durable" else AWKWARD)
         (folder / "chorgen.toml").write_text(SETTINGS)
         run(CHORGEN, "generate", folder)
     return folder
@@ -47,14 +54,23 @@ def test_kubernetes_files_fit_the_schemas(project: Path) -> None:
     objects = [one for name in resources for one in yaml.safe_load_all((folder / name).read_text())]
     assert all(len(one["metadata"]["name"]) <= 63 for one in objects)
     services = {one["metadata"]["name"] for one in objects if one["kind"] == "Service"}
-    containers = [one["spec"]["template"]["spec"]["containers"][0] for one in objects if one["kind"] == "Deployment"]
+    containers = [one["spec"]["template"]["spec"]["containers"][0] for one in objects if one["kind"] in ("Deployment", "StatefulSet")]
+    assert len(containers) == len(resources)
     peers = {v["value"].split("/")[2].split(":")[0] for one in containers for v in one["env"] if "_PEER_" in v["name"]}
     assert peers and peers <= services
+    for one in (one for one in objects if one["kind"] == "StatefulSet"):
+        assert len(one["metadata"]["name"]) <= 52 and one["spec"]["serviceName"] in services
+        mounts = {mount["name"]: mount["mountPath"] for mount in one["spec"]["template"]["spec"]["containers"][0]["volumeMounts"]}
+        assert [mounts[claim["metadata"]["name"]] for claim in one["spec"]["volumeClaimTemplates"]] == ["/data"]
 
 
 def test_compose_needs_its_secrets_from_the_environment(project: Path) -> None:
     command = ["docker-compose", "-f", "deploy/compose.yaml", "config"]
-    run(*command, cwd=project, env={"CHORGEN_TOKEN": "secret", "CHORGEN_STORE": "postgres://localhost/store"})
+    whole = yaml.safe_load(run(*command, cwd=project, env={"CHORGEN_TOKEN": "secret", "CHORGEN_STORE": "postgres://localhost/store"}))
+    services = whole["services"]
+    urls = [value.split(",") for one in services.values() for name, value in one["environment"].items() if "_PEER_" in name]
+    assert {url.split("/")[2].split(":")[0] for some in urls for url in some} == set(services)
+    assert len([volume for one in services.values() for volume in one.get("volumes", [])]) == len(whole.get("volumes", {}))
     refused = subprocess.run(command, cwd=project, capture_output=True, text=True)
     assert refused.returncode != 0 and "CHORGEN_" in refused.stderr
 
