@@ -8,6 +8,7 @@ use petgraph::visit::Dfs;
 use proc_macro2::TokenStream;
 use quote::quote;
 
+use super::journal::Journal;
 use super::types::{members, parts};
 use super::uses::{Reference, expressions, reference};
 use crate::model::{Builtin, ConstId, Expr, ExprKind, FunctionId, Operation, Program, RoleId, Type, TypeId, VarId};
@@ -44,6 +45,8 @@ pub struct Form {
     pub deep: bool,
     /// Whether it calls itself, also through others.
     recursive: bool,
+    /// Those that call each other have the same number.
+    group: usize,
     /// The longest chain of calls below it, up to one that is `deep`.
     height: usize,
 }
@@ -83,6 +86,7 @@ impl Form {
     }
 }
 
+#[derive(Default)]
 pub struct CallGraph {
     forms: HashMap<Callable, Form>,
     /// For each role, the groups of callables that call each other, callees first.
@@ -91,6 +95,8 @@ pub struct CallGraph {
     pub beside: BTreeSet<RoutineId>,
     /// The compensations that are recorded as an id and values. The others are closures.
     pub recorded: BTreeSet<Callable>,
+    /// The routines at which a journal can start a process again, because a recursion calls them in tail position.
+    pub resumable: BTreeSet<RoutineId>,
 }
 
 /// What a callable does by itself.
@@ -105,15 +111,20 @@ struct DirectUses {
 
 impl DirectUses {
     fn scan(&mut self, expr: &Expr) {
-        use Builtin::{FreshId, Now, Print, Random, Sleep};
         expr.walk(&mut |expr| match &expr.kind {
             ExprKind::Const(id) => self.calls.push(Callable::Const(*id)),
             ExprKind::Apply(Operation::Function(id), _) => self.calls.push(Callable::Function(*id)),
-            ExprKind::Apply(Operation::Builtin(Now | Sleep | Random | FreshId | Print), _) => self.effect = true,
+            _ if has_effect(expr) => self.effect = true,
             ExprKind::While(..) | ExprKind::For(..) => self.loops = true,
             _ => {}
         });
     }
+}
+
+/// Whether it is a call of a built-in function that needs a process.
+pub fn has_effect(expr: &Expr) -> bool {
+    use Builtin::{FreshId, Now, Print, Random, Sleep};
+    matches!(expr.kind, ExprKind::Apply(Operation::Builtin(Now | Sleep | Random | FreshId | Print), _))
 }
 
 /// The variables that hold a process placed in the launcher's own binary.
@@ -145,9 +156,8 @@ fn always_encodes(ty: &Type, program: &Program, known: &mut HashMap<TypeId, bool
 }
 
 impl CallGraph {
-    pub fn new(program: &Program, projection: &Projection) -> CallGraph {
-        let mut this =
-            CallGraph { forms: HashMap::new(), roles: BTreeMap::new(), beside: BTreeSet::new(), recorded: BTreeSet::new() };
+    pub fn new(program: &Program, projection: &Projection, journal: &Journal) -> CallGraph {
+        let mut this = CallGraph::default();
         let starts = projection.routines.iter().enumerate().filter(|(_, routine)| routine.kind != RoutineKind::Called);
         let mut waiting: Vec<Callable> = starts.map(|(at, _)| Callable::Routine(RoutineId(at))).collect();
         let mut starts = waiting.clone();
@@ -155,7 +165,7 @@ impl CallGraph {
         let mut own = HashMap::new();
         while let Some(callable) = waiting.pop() {
             own.entry(callable).or_insert_with(|| {
-                let found = this.scan(callable, program, projection);
+                let found = this.scan(callable, program, projection, journal);
                 graph.add_node(callable);
                 graph.extend(found.calls.iter().map(|&callee| (callable, callee)));
                 waiting.extend(found.calls.iter().chain(&found.records));
@@ -168,12 +178,13 @@ impl CallGraph {
         groups.sort_by_key(|group| matches!(group[0], Callable::Routine(_)));
         groups.iter_mut().for_each(|group| group.sort_unstable());
         let is_method = |callable| matches!(callable, Callable::Function(id) if program.functions[id].body.is_none());
-        for group in &groups {
+        for (number, group) in groups.iter().enumerate() {
             let callees: Vec<Form> = this.callees(group, &graph).collect();
             let logic = group.iter().any(|&member| is_method(member)) || callees.iter().any(|form| form.logic);
             let waits = logic || group.iter().any(|member| own[member].effect) || callees.iter().any(|form| form.waits);
             let recursive = group.len() > 1 || graph.contains_edge(group[0], group[0]);
-            this.forms.extend(group.iter().map(|&member| (member, Form { logic, waits, recursive, ..Form::default() })));
+            this.forms
+                .extend(group.iter().map(|&member| (member, Form { logic, waits, recursive, group: number, ..Form::default() })));
         }
 
         // A loop lets other instances run, unless a constant or a plain recursion calls it: those have no process.
@@ -193,6 +204,19 @@ impl CallGraph {
             this.forms.extend(group.iter().map(|&member| (member, form)));
         }
 
+        for caller in graph.nodes() {
+            let Callable::Routine(id) = caller else { continue };
+            for node in projection.routines[id].nodes.iter().filter(|_| journal.covers(id)) {
+                if let Action::TailCall { routine, .. } = node.action
+                    && routine != id
+                    && !journal.is_later_piece(routine)
+                    && this.call_each_other(caller, Callable::Routine(routine))
+                {
+                    this.resumable.insert(routine);
+                }
+            }
+        }
+
         for role in (0..program.roles.len()).map(RoleId) {
             let runs_here = |start: &Callable| matches!(start, Callable::Routine(id) | Callable::Undo(id, _) if projection.routines[*id].role == role);
             let needed = reach(&graph, starts.iter().copied().filter(runs_here));
@@ -205,6 +229,10 @@ impl CallGraph {
         self.forms[&callable]
     }
 
+    pub fn call_each_other(&self, one: Callable, other: Callable) -> bool {
+        self.forms[&one].group == self.forms[&other].group
+    }
+
     /// Whether some plain function needs the runtime to watch its stack.
     pub fn recurses_plainly(&self) -> bool {
         self.forms.values().any(|form| form.deep && !form.waits)
@@ -215,7 +243,7 @@ impl CallGraph {
         group.iter().flat_map(|&member| graph.neighbors(member)).filter_map(|callee| self.forms.get(&callee).copied())
     }
 
-    fn scan(&mut self, callable: Callable, program: &Program, projection: &Projection) -> DirectUses {
+    fn scan(&mut self, callable: Callable, program: &Program, projection: &Projection, journal: &Journal) -> DirectUses {
         let mut own =
             DirectUses { effect: matches!(callable, Callable::Routine(_) | Callable::Undo(..)), ..DirectUses::default() };
         match callable {
@@ -229,7 +257,7 @@ impl CallGraph {
                 for (at, node) in projection.routines[id].nodes.iter().enumerate() {
                     if let Action::Undo { value } = &node.action {
                         let undo = Callable::Undo(id, NodeId(at));
-                        if can_be_recorded(value, program) {
+                        if journal.covers(id) || can_be_recorded(value, program) {
                             self.recorded.insert(undo);
                             own.records.push(undo);
                         } else {

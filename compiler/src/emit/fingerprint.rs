@@ -10,6 +10,7 @@ use indexmap::IndexSet;
 
 use super::calls::Callable;
 use super::description::Statics;
+use super::journal::Journaled;
 use super::outline::{Outline, Outliner};
 use super::shape;
 use crate::model::{Program, RoleId};
@@ -33,9 +34,6 @@ pub struct Fingerprints<'a> {
     /// For each launched routine. Those that share an id are the same code from the same source text.
     pub ids: HashMap<RoutineId, u64>,
 }
-
-/// The routines that a durable root can reach, with their compensations. Each has a hash of all the code that it can reach in turn.
-pub(super) type Journaled = BTreeMap<Callable, u64>;
 
 /// All the code that a process can run, with that of the processes that it starts.
 struct Reach {
@@ -107,7 +105,11 @@ impl<'a> Fingerprints<'a> {
         Fingerprints::with_journaled(program, projection).0
     }
 
-    pub(super) fn with_journaled(program: &'a Program, projection: &'a Projection) -> (Fingerprints<'a>, Journaled) {
+    /// Also gives the routines that a durable root can reach.
+    pub(super) fn with_journaled(
+        program: &'a Program,
+        projection: &'a Projection,
+    ) -> (Fingerprints<'a>, BTreeMap<RoutineId, Journaled>) {
         let names = Statics::new(program, projection).roles;
         let mut search = Search { program, outliner: Outliner::new(program, projection, &names), outlines: HashMap::new() };
         let all = (0..projection.routines.len()).map(RoutineId);
@@ -121,7 +123,11 @@ impl<'a> Fingerprints<'a> {
         // Of the routines that share an id, any may be the one that runs.
         let stored: BTreeSet<u64> = durable.iter().filter_map(|routine| ids.get(routine)).copied().collect();
         durable.extend(launched.iter().filter(|(id, _)| stored.contains(&ids[*id])).flat_map(|(_, twin)| &twin.routines));
-        let journaled = durable.into_iter().map(|routine| (Callable::Routine(routine), search.reach(routine).hash)).collect();
+        let journaled = durable.into_iter().map(|routine| {
+            let hash = search.reach(routine).hash;
+            (routine, Journaled { hash, variables: search.outlines[&Callable::Routine(routine)].variables.clone() })
+        });
+        let journaled = journaled.collect();
         let seal = |reach: &Reach| {
             let ids: Vec<_> = reach.routines.iter().filter_map(|routine| ids.get(routine)).collect();
             stable_hash(&format!("{} {ids:?}", reach.hash))

@@ -135,7 +135,11 @@ impl<'a> FunctionBuilder<'a> {
             let variables = match (callable, source) {
                 (Callable::Function(id), _) => shared.program.functions[id].parameters.clone(),
                 (Callable::Routine(id), _) => shared.projection.routines[id].parameters.clone(),
-                (Callable::Undo(..), Some(source)) => code::survey(shared, &self.signatures, callable, source).facts.free,
+                (Callable::Undo(id, _), Some(source)) => {
+                    let mut free = code::survey(shared, &self.signatures, callable, source).facts.free;
+                    shared.journal.sort(id, &mut free);
+                    free
+                }
                 _ => vec![],
             };
             // A future that outlives its caller's statement cannot borrow from it.
@@ -145,6 +149,17 @@ impl<'a> FunctionBuilder<'a> {
                 lent: may_lend && !shared.types.is_copy(&shared.program.variables[variable].ty),
             };
             self.signatures.parameters.insert(callable, variables.into_iter().map(parameter).collect());
+        }
+        // A piece that took more than it reads would make the checkpoints before it depend on the cut. Later pieces come first.
+        for (&callable, source) in group.iter().zip(&sources).rev() {
+            if let (Callable::Routine(id), Some(source)) = (callable, source)
+                && shared.journal.is_later_piece(id)
+            {
+                let mut parameters = self.signatures.parameters.insert(callable, vec![]).unwrap_or_default();
+                let free = code::survey(shared, &self.signatures, callable, source).facts.free;
+                parameters.retain(|parameter| free.contains(&parameter.variable));
+                self.signatures.parameters.insert(callable, parameters);
+            }
         }
         let facts = loop {
             let (mut facts, mut changed) = (vec![], false);

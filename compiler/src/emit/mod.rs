@@ -7,6 +7,7 @@ mod description;
 pub mod fingerprint;
 mod flow;
 mod functions;
+mod journal;
 mod library;
 pub mod names;
 mod openapi;
@@ -25,7 +26,7 @@ pub use role::{Method, methods};
 use crate::manifest::Manifest;
 use crate::model::Program;
 use crate::projection::endpoint::{Projection, RoutineId};
-use crate::projection::split::{Split, split};
+use crate::projection::split::Split;
 use crate::source::Sources;
 
 pub struct File {
@@ -45,6 +46,7 @@ struct Shared<'a> {
     types: types::Types<'a>,
     calls: calls::CallGraph,
     wire: wire::Wire<'a>,
+    journal: journal::Journal,
     statics: description::Statics,
     arms: tables::ArmNames<'a>,
 }
@@ -53,11 +55,13 @@ struct Shared<'a> {
 pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manifest: &Manifest) -> Vec<File> {
     let names = &names::Names::new(program, &manifest.project.name);
     // A fingerprint must not depend on where routines are cut.
-    let (wire, statics) = (wire::Wire::new(program, projection), description::Statics::new(program, projection));
-    let Split { projection, origins } = &split(program, projection);
-    let (types, calls) = (types::Types::new(program, names), calls::CallGraph::new(program, projection));
+    let (fingerprints, journaled) = fingerprint::Fingerprints::with_journaled(program, projection);
+    let (wire, statics) = (wire::Wire::new(projection, fingerprints), description::Statics::new(program, projection));
+    let (journal, split) = journal::Journal::new(program, projection, journaled);
+    let Split { projection, origins } = &split;
+    let (types, calls) = (types::Types::new(program, names), calls::CallGraph::new(program, projection, &journal));
     let arms = tables::ArmNames::new(program, projection);
-    let shared = Shared { program, projection, origins, sources, manifest, names, types, calls, wire, statics, arms };
+    let shared = Shared { program, projection, origins, sources, manifest, names, types, calls, wire, journal, statics, arms };
     let roles =
         shared.statics.built.iter().map(|&role| (format!("roles/{}", names.role(role).folder), role::files(&shared, role)));
     let crates = [("types".to_string(), library::files(&shared))].into_iter().chain(roles);
@@ -70,6 +74,6 @@ pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manif
 /// The runtime's Cargo features that the generated code needs.
 pub fn runtime_features(program: &Program, projection: &Projection) -> Vec<&'static str> {
     let boxes = types::Types::new(program, &names::Names::new(program, "")).any_boxed();
-    let recursion = boxes || calls::CallGraph::new(program, projection).recurses_plainly();
+    let recursion = boxes || calls::CallGraph::new(program, projection, &Default::default()).recurses_plainly();
     [(!program.durable.is_empty()).then_some("durable"), recursion.then_some("recursion")].into_iter().flatten().collect()
 }

@@ -11,13 +11,15 @@ use crate::model::protocol::Party;
 use crate::model::{
     ChannelId, Constructor, Expr, ExprKind, Function, Input, Operation, Pattern, Program, ProtocolId, RoleId, Type, VarId,
 };
-use crate::projection::endpoint::{Action, Node, NodeId, Placement, Port, Projection, Routine};
+use crate::projection::endpoint::{Action, Placement, Port, Projection, Routine};
 use crate::source::stable_hash;
 
 pub struct Outline {
     pub hash: u64,
     /// What it calls, launches and reads, in the order in which `hash` numbers them.
     pub others: Vec<Callable>,
+    /// Likewise.
+    pub variables: IndexSet<VarId>,
 }
 
 pub struct Outliner<'a> {
@@ -42,15 +44,6 @@ fn quoted(text: &impl std::fmt::Debug) -> String {
     format!("{text:?}")
 }
 
-/// A label travels by its name, so the order of an offer's labels does not count.
-fn successors(node: &Node) -> Vec<NodeId> {
-    let mut edges: Vec<usize> = (0..node.next.len()).collect();
-    if let Action::Offer { labels, .. } = &node.action {
-        edges.sort_by_key(|&edge| &labels[edge]);
-    }
-    edges.into_iter().map(|edge| node.next[edge]).collect()
-}
-
 /// The type of the value says whose variant it is.
 fn constructor(constructor: &Constructor) -> String {
     match constructor {
@@ -66,14 +59,17 @@ impl<'a> Outliner<'a> {
     }
 
     pub fn outline(&mut self, callable: Callable) -> Outline {
-        self.variables.clear();
         let text = match callable {
             Callable::Const(id) => form!("const", self.expr(&self.program.consts[id].value)),
             Callable::Function(id) => self.function(&self.program.functions[id]),
             Callable::Routine(id) => self.routine(&self.projection.routines[id]),
             Callable::Undo(id, node) => self.action(&self.projection.routines[id].nodes[node].action),
         };
-        Outline { hash: stable_hash(&text), others: self.others.drain(..).collect() }
+        Outline {
+            hash: stable_hash(&text),
+            others: self.others.drain(..).collect(),
+            variables: std::mem::take(&mut self.variables),
+        }
     }
 
     /// A Rust method's names are all that shows what it does with its arguments.
@@ -88,11 +84,10 @@ impl<'a> Outliner<'a> {
 
     fn routine(&mut self, routine: &'a Routine) -> String {
         let mut text = form!("routine", self.role(routine.role), self.variables(&routine.parameters));
-        let (mut order, mut done) = (IndexSet::from([NodeId(0)]), 0);
-        while let Some(node) = order.get_index(done).map(|&id| &routine.nodes[id]) {
-            let next: Vec<usize> = successors(node).into_iter().map(|next| order.insert_full(next).0).collect();
+        let order = routine.walk();
+        for node in order.iter().map(|&id| &routine.nodes[id]) {
+            let next: Vec<usize> = node.successors().iter().filter_map(|next| order.get_index_of(next)).collect();
             text += &format!("{}{next:?}\n", self.action(&node.action));
-            done += 1;
         }
         text
     }

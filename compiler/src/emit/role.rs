@@ -34,7 +34,7 @@ fn declared(program: &Program, role: RoleId) -> impl Iterator<Item = (FunctionId
     all.filter(move |(_, function)| function.role == Some(role) && function.body.is_none() && function.concrete)
 }
 
-fn variable_names(program: &Program, variables: &[VarId]) -> Vec<Ident> {
+pub(super) fn variable_names(program: &Program, variables: &[VarId]) -> Vec<Ident> {
     let mut space = Namespace::without("at context logic process");
     variables.iter().map(|&variable| space.identifier(&program.variables[variable].name, Case::Binding)).collect()
 }
@@ -133,6 +133,10 @@ fn role_trait(shared: &Shared, role: RoleId) -> TokenStream {
     quote!(#text pub trait #name: Send + Sync + 'static { #(#methods)* })
 }
 
+fn is_resumed(shared: &Shared, callable: Callable) -> bool {
+    matches!(callable, Callable::Routine(id) if shared.calls.resumable.contains(&id))
+}
+
 /// The closure that runs a routine for the runtime. `pattern` makes its second parameter from the routine's names and types.
 fn starter(
     shared: &Shared,
@@ -148,8 +152,13 @@ fn starter(
     let passed = names.iter().zip(&signatures.parameters[&callable]);
     let passed: Vec<_> = passed.map(|(name, parameter)| if parameter.lent { quote!(&#name) } else { name.clone() }).collect();
     let (form, name, pattern) = (shared.calls.form(callable), &signatures.names[&callable], pattern(&names, &types));
-    let at = positions.at(shared.projection.routines[id].span, &name.to_string());
-    let task = form.task(&quote!(routines::#name), &passed, &at, quote!(&logic));
+    let task = if is_resumed(shared, callable) {
+        let logic = form.logic.then(|| quote!(&logic,));
+        quote!(routines::#name(#logic &process, #(#passed),*))
+    } else {
+        let at = positions.at(shared.projection.routines[id].span, &name.to_string());
+        form.task(&quote!(routines::#name), &passed, &at, quote!(&logic))
+    };
     let closure = quote!(move |process: Process, #pattern| #task);
     if form.logic { quote!({ let logic = Arc::clone(&logic); #closure }) } else { closure }
 }
@@ -173,12 +182,14 @@ fn durability(shared: &Shared, role: RoleId, signatures: &Signatures) -> Vec<Tok
 fn service(shared: &Shared, role: RoleId, signatures: &Signatures, items: &[Item]) -> (TokenStream, TokenStream) {
     let Shared { program, projection, statics, wire, calls, .. } = shared;
     let here = |id: RoutineId| projection.routines[id].role == role;
+    let starts_by_id = |id: RoutineId| {
+        projection.routines[id].kind == RoutineKind::Launched && (!calls.beside.contains(&id) || shared.journal.covers(id))
+    };
     let mut positions = Positions::default();
     let routines = items.iter().filter_map(|&Item { callable, .. }| {
         let (id, launchers) = match callable {
-            Callable::Routine(id) if projection.routines[id].kind == RoutineKind::Launched && !calls.beside.contains(&id) => {
-                (id, wire.launchers.get(&wire.id(id)))
-            }
+            Callable::Routine(id) if starts_by_id(id) => (id, wire.launchers.get(&wire.id(id))),
+            Callable::Routine(id) if is_resumed(shared, callable) => (id, None),
             Callable::Undo(id, _) if calls.recorded.contains(&callable) => (id, None),
             _ => return None,
         };
@@ -188,7 +199,10 @@ fn service(shared: &Shared, role: RoleId, signatures: &Signatures, items: &[Item
         });
         let launchers = launchers.into_iter().flatten().map(|role| &statics.roles[role.0]);
         let (number, name) = (signatures.ids.path(Id::Routine(callable)), &projection.routines[id].process);
-        Some(quote!(let role = role.routine(#number, #name, &[#(#launchers),*], #closure);))
+        Some(match is_resumed(shared, callable) {
+            true => quote!(let role = role.resumable(#number, #closure);),
+            false => quote!(let role = role.routine(#number, #name, &[#(#launchers),*], #closure);),
+        })
     });
     let routines: TokenStream = routines.collect();
     let entries = projection.entries.iter().enumerate().filter(|(_, entry)| here(entry.1)).map(|(at, &(body, id))| {

@@ -51,7 +51,7 @@ pub enum Id {
     Fingerprint(usize),
     /// Of a durable one.
     Version(usize),
-    /// Of a launched routine or a compensation.
+    /// Of a launched routine, a resumable one or a compensation.
     Routine(Callable),
     Channel(ChannelId),
     /// An inferred label of a `match` or an `either`: what its arm is called, and its text on the wire.
@@ -69,7 +69,7 @@ pub struct Ids {
 impl Ids {
     /// `callables` are the role's, in order, and `names` theirs in Rust.
     pub fn new(shared: &Shared, role: RoleId, callables: &[Callable], names: &HashMap<Callable, Ident>) -> Ids {
-        let Shared { program, projection, wire, statics, .. } = shared;
+        let Shared { program, projection, wire, statics, journal, calls, .. } = shared;
         let mut ids = Ids::default();
         for (at, root) in wire.roots.iter().enumerate().filter(|(_, root)| root.roles.contains(&role)) {
             ids.number(Id::Fingerprint(at), &format!("{}_fingerprint", root.name), root.fingerprint);
@@ -80,10 +80,16 @@ impl Ids {
         let mut outliner = Outliner::new(program, projection, &statics.roles);
         for &callable in callables {
             match callable {
-                Callable::Routine(id) => ids.routine(shared, id),
-                Callable::Undo(..) => {
-                    let (name, code) = (names[&callable].to_string(), outliner.outline(callable).hash);
-                    ids.number(Id::Routine(callable), &name, stable_hash(&format!("{name} {code}")));
+                Callable::Routine(id) => {
+                    ids.routine(shared, id);
+                    if calls.resumable.contains(&id) {
+                        ids.number(Id::Routine(callable), &names[&callable].to_string(), journal.resumable_id(id));
+                    }
+                }
+                Callable::Undo(id, node) => {
+                    let name = names[&callable].to_string();
+                    let unstored = || stable_hash(&format!("{name} {}", outliner.outline(callable).hash));
+                    ids.number(Id::Routine(callable), &name, journal.compensation_id(id, node).unwrap_or_else(unstored));
                 }
                 Callable::Const(_) | Callable::Function(_) => {}
             }

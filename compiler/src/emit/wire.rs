@@ -7,7 +7,7 @@ use quote::quote;
 
 use super::fingerprint::{Fingerprints, Root};
 use super::uses::{NetworkUse, Reference, network_use, reference};
-use crate::model::{ExprKind, Program, RoleId, VarId};
+use crate::model::{ExprKind, RoleId, VarId};
 use crate::projection::endpoint::{Action, Projection, RoutineId};
 
 pub struct Wire<'a> {
@@ -45,8 +45,7 @@ fn reaches(projection: &Projection, counts: impl Fn(NetworkUse) -> bool) -> Vec<
 }
 
 impl<'a> Wire<'a> {
-    pub fn new(program: &'a Program, projection: &'a Projection) -> Wire<'a> {
-        let Fingerprints { roots, ids } = Fingerprints::new(program, projection);
+    pub fn new(projection: &Projection, Fingerprints { roots, ids }: Fingerprints<'a>) -> Wire<'a> {
         let mut wire = Wire {
             roots,
             ids,

@@ -2,6 +2,8 @@
 //!
 //! A routine is a graph of actions in which every variable is assigned on every path before it is read.
 
+use indexmap::IndexSet;
+
 use crate::model::protocol::Party;
 use crate::model::{BodyId, ChannelId, Expr, InputId, Pattern, ProtocolId, RoleId, Type, VarId, id};
 use crate::source::Span;
@@ -44,6 +46,18 @@ pub struct Routine {
     pub nodes: Vec<Node>,
 }
 
+impl Routine {
+    /// Its nodes, in an order that follows from the graph alone and not from how they are numbered.
+    pub(crate) fn walk(&self) -> IndexSet<NodeId> {
+        let (mut order, mut done) = (IndexSet::from([NodeId(0)]), 0);
+        while let Some(&node) = order.get_index(done) {
+            order.extend(self.nodes[node].successors());
+            done += 1;
+        }
+        order
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RoutineKind {
     /// The root of an entry or an `accept`.
@@ -60,6 +74,17 @@ pub struct Node {
     pub action: Action,
     /// One successor, unless the action says otherwise.
     pub next: Vec<NodeId>,
+}
+
+impl Node {
+    /// A label travels by its name, so the order of an offer's labels does not count.
+    pub(crate) fn successors(&self) -> Vec<NodeId> {
+        let mut edges: Vec<usize> = (0..self.next.len()).collect();
+        if let Action::Offer { labels, .. } = &self.action {
+            edges.sort_by_key(|&edge| &labels[edge]);
+        }
+        edges.into_iter().map(|edge| self.next[edge]).collect()
+    }
 }
 
 /// Where messages go to or come from. Each `Peer` and each `Line` has its own queue, in order.

@@ -23,23 +23,44 @@ pub struct Split {
 }
 
 pub fn split(program: &Program, projection: &Projection) -> Split {
+    split_for_journals(program, projection, |_| false).0
+}
+
+/// A routine that `is_journaled` has the same loops however it is cut or numbered: its tail calls of itself stay in its first
+/// piece, and its nodes follow its [`Routine::walk`]. For each piece of one, this also gives its nodes' positions in that walk.
+pub(crate) fn split_for_journals(
+    program: &Program,
+    projection: &Projection,
+    is_journaled: impl Fn(RoutineId) -> bool,
+) -> (Split, HashMap<RoutineId, Vec<usize>>) {
     let mut split = Split { projection: projection.clone(), origins: (0..projection.routines.len()).map(RoutineId).collect() };
-    for (id, routine) in projection.routines.iter().enumerate().filter(|(_, routine)| routine.nodes.len() > PIECE) {
-        let cutter = Cutter::new(program, routine);
-        let mut waiting = vec![(RoutineId(id), NodeId(0))];
+    let mut steps = HashMap::new();
+    for (id, routine) in (0..).map(RoutineId).zip(&projection.routines) {
+        let walk = is_journaled(id).then(|| routine.walk());
+        if routine.nodes.len() <= PIECE && walk.is_none() {
+            continue;
+        }
+        let cutter = Cutter::new(program, routine, walk.is_some().then_some(id));
+        let step = |node: &NodeId| walk.as_ref().and_then(|walk| walk.get_index_of(node));
+        let mut waiting = vec![(id, NodeId(0))];
         while let Some((piece, start)) = waiting.pop() {
-            let parameters = split.projection.routines[piece].parameters.clone();
-            split.projection.routines[piece.0].nodes = cutter.piece(start, &parameters, |cut, parameters| {
+            let (mut members, assigned) = cutter.members(start, &split.projection.routines[piece].parameters);
+            members.sort_by_cached_key(step);
+            steps.extend(walk.is_some().then(|| (piece, members.iter().filter_map(step).collect())));
+            split.projection.routines[piece.0].nodes = cutter.piece(&members, &assigned, |cut, parameters| {
                 let next = RoutineId(split.origins.len());
-                split.origins.push(RoutineId(id));
+                split.origins.push(id);
                 split.projection.routines.push(cutter.head(cut, parameters));
                 waiting.push((next, cut));
                 next
             });
         }
     }
-    split
+    (split, steps)
 }
+
+/// What is assigned on every path to each node.
+type Assigned = HashMap<NodeId, BTreeSet<VarId>>;
 
 struct Cutter<'a> {
     program: &'a Program,
@@ -53,10 +74,13 @@ struct Cutter<'a> {
 }
 
 impl<'a> Cutter<'a> {
-    fn new(program: &'a Program, routine: &'a Routine) -> Cutter<'a> {
+    /// No cut is made above a tail call of `looping`.
+    fn new(program: &'a Program, routine: &'a Routine, looping: Option<RoutineId>) -> Cutter<'a> {
         let nodes = &routine.nodes;
         let edges = nodes.iter().enumerate().flat_map(|(from, node)| node.next.iter().map(move |to| (from, to.0)));
-        let dominators = simple_fast(&DiGraphMap::<usize, ()>::from_edges(edges), 0);
+        let mut graph = DiGraphMap::<usize, ()>::from_edges(edges);
+        graph.add_node(0);
+        let dominators = simple_fast(&graph, 0);
         let mut children = vec![vec![]; nodes.len()];
         (1..nodes.len()).for_each(|node| dominators.immediate_dominator(node).into_iter().for_each(|up| children[up].push(node)));
         let (mut order, mut positions, mut waiting) = (vec![], vec![0; nodes.len()], vec![0]);
@@ -80,7 +104,9 @@ impl<'a> Cutter<'a> {
         let mut cuts = HashMap::new();
         for &node in order.iter().rev() {
             let tied = tied_to(&nodes[node].action).and_then(|variable| makers.get(&variable)).into_iter().flatten().copied();
-            let own = nodes[node].next.iter().map(|next| next.0).chain(tied).map(|other| (positions[other], positions[other]));
+            let repeats = matches!(nodes[node].action, Action::TailCall { routine, .. } if Some(routine) == looping);
+            let own = nodes[node].next.iter().map(|next| next.0).chain(tied).chain(repeats.then_some(0));
+            let own = own.map(|other| (positions[other], positions[other]));
             let all = own.chain(children[node].iter().map(|&child| reach[child]));
             reach[node] = all.fold((positions[node], positions[node]), |a, b| (a.0.min(b.0), a.1.max(b.1)));
             last[node] = children[node].iter().map(|&child| last[child]).fold(last[node], usize::max);
@@ -102,11 +128,10 @@ impl<'a> Cutter<'a> {
         Routine { body: *body, role: *role, process, span, kind: RoutineKind::Called, parameters, results, nodes: vec![] }
     }
 
-    /// The nodes from `start` up to the next cuts. `go_on` makes the piece for a cut, given its parameters.
-    fn piece(&self, start: NodeId, parameters: &[VarId], mut go_on: impl FnMut(NodeId, Vec<VarId>) -> RoutineId) -> Vec<Node> {
+    /// The nodes from `start` up to the next cuts, `start` first.
+    fn members(&self, start: NodeId, parameters: &[VarId]) -> (IndexSet<NodeId>, Assigned) {
         let is_end = |node: NodeId| node != start && self.cuts.contains_key(&node);
         let (mut members, mut waiting) = (IndexSet::from([start]), vec![start]);
-        // What is assigned on every path to each node.
         let mut assigned = HashMap::from([(start, parameters.iter().copied().collect::<BTreeSet<_>>())]);
         while let Some(node) = waiting.pop() {
             let Node { action, next, .. } = &self.routine.nodes[node];
@@ -120,9 +145,19 @@ impl<'a> Cutter<'a> {
                 }
             }
         }
+        (members, assigned)
+    }
+
+    /// `go_on` makes the piece for a cut, given its parameters.
+    fn piece(
+        &self,
+        members: &IndexSet<NodeId>,
+        assigned: &Assigned,
+        mut go_on: impl FnMut(NodeId, Vec<VarId>) -> RoutineId,
+    ) -> Vec<Node> {
         let copy = |&id: &NodeId| {
             let node = &self.routine.nodes[id];
-            if !is_end(id) {
+            if id == members[0] || !self.cuts.contains_key(&id) {
                 return Node {
                     next: node.next.iter().filter_map(|next| members.get_index_of(next)).map(NodeId).collect(),
                     ..node.clone()

@@ -6,6 +6,7 @@ use quote::quote;
 use super::Writer;
 use super::operand::Pass::{Lend, Own, Typed, View};
 use super::step::Origin;
+use crate::emit::Shared;
 use crate::emit::calls::Callable;
 use crate::emit::flow::Place;
 use crate::emit::print::number;
@@ -70,7 +71,7 @@ impl<'a> Writer<'a> {
                 self.leave(quote!(return process.idle(#at).await;))
             }
             Action::TailCall { routine, arguments } => {
-                let code = self.tail_call(Callable::Routine(*routine), arguments, span);
+                let code = self.tail_call(*routine, arguments, span);
                 self.leave(code)
             }
             Action::Return(values) => {
@@ -222,11 +223,27 @@ impl<'a> Writer<'a> {
         code
     }
 
-    fn tail_call(&mut self, callee: Callable, arguments: &[Expr], span: Span) -> TokenStream {
-        let form = self.shared.calls.form(callee);
-        if form.is_stacked() && self.shared.calls.form(self.own).is_stacked() {
+    fn tail_call(&mut self, routine: RoutineId, arguments: &[Expr], span: Span) -> TokenStream {
+        let (Shared { calls, journal, .. }, callee) = (self.shared, Callable::Routine(routine));
+        let (form, recurses) = (calls.form(callee), calls.call_each_other(self.own, callee));
+        if journal.is_later_piece(routine) {
+            let read: Vec<_> =
+                self.signatures.parameters[&callee].iter().map(|read| self.variable(read.variable, span)).collect();
+            return self.go_on(callee, &read, recurses, span);
+        }
+        match self.journaled() {
+            Some(_) if recurses => self.resumable_call(callee, arguments),
+            // A journal starts again from where a recursion was entered, whatever form its caller has.
+            Some(_) => self.go_on(callee, arguments, false, span),
+            None => self.go_on(callee, arguments, form.is_stacked() && calls.form(self.own).is_stacked(), span),
+        }
+    }
+
+    /// Returns what `callee` does. If it `replaces` this routine on the process's stack of calls, both must be stacked.
+    fn go_on(&mut self, callee: Callable, arguments: &[Expr], replaces: bool, span: Span) -> TokenStream {
+        if replaces {
             let arguments = self.arguments(callee, arguments);
-            let call = form.start(&self.path_to(callee), &arguments);
+            let call = self.shared.calls.form(callee).start(&self.path_to(callee), &arguments);
             return quote!(return Ok(Step::Tail(#call)););
         }
         let value = self.call(callee, arguments, span);
@@ -256,6 +273,9 @@ impl<'a> Writer<'a> {
         let (name, callee) = (&self.shared.projection.routines[routine].process, Callable::Routine(routine));
         let at = self.at(span, &format!("launch_{name}"));
         if self.shared.calls.beside.contains(&routine) {
+            if self.journaled().is_some() {
+                return self.launch_beside(peer, routine, arguments, &at);
+            }
             let ((given, task), peer) = (self.task(callee, arguments, &at), self.single(peer, Lend));
             return quote!(#given process.launch_here(#peer, #name, move |process| #task, #at)?;);
         }

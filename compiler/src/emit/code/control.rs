@@ -180,22 +180,36 @@ impl Writer<'_> {
         body: impl FnOnce(&mut Self) -> TokenStream,
     ) -> TokenStream {
         let mut held = vec![];
-        let items = match (&over.kind, &over.ty) {
-            (ExprKind::Apply(Operation::Builtin(Builtin::Range), bounds), _) => {
+        let checkpoints = label.is_some() && self.journaled().is_some();
+        // What the list's expression observes must be in the journal before the loop is entered.
+        let early = checkpoints && self.may_observe(over);
+        let lends = !early && is_view(over) && matches!(over.ty, Type::List(_));
+        let mut items = match &over.kind {
+            ExprKind::Apply(Operation::Builtin(Builtin::Range), bounds) => {
                 let [from, to] = self.pass(bounds, [Pass::Typed, Pass::Own]);
                 quote!(#from..#to)
             }
-            (_, Type::List(_)) if is_view(over) => self.view(over, &mut held),
+            _ if lends => self.view(over, &mut held),
             _ => self.iterable(over),
         };
+        if early {
+            let name = self.temporary("items");
+            self.before.extend(quote!(let #name = #items;));
+            items = quote!(#name);
+        }
+        let rounds = checkpoints.then(|| self.rounds());
         let list = held.pop().map(|place| (self.flow.read(place.clone()), self.flow.uses(place.variable), place));
         let head = self.flow.mark();
         let mut pattern = TokenStream::new();
-        let (label, body) = self.target(label, Some(head), vec![head], |writer| {
+        let round = |writer: &mut Self| {
             let mut opening = TokenStream::new();
             pattern = writer.statement(|writer| writer.bind(item, &mut opening));
             opening.extend(body(writer));
             opening
+        };
+        let (label, body) = self.target(label, Some(head), vec![head], |writer| match &rounds {
+            Some(rounds) => writer.round(rounds, head, round),
+            None => round(writer),
         });
         let lent = match &over.ty {
             Type::List(item) if self.is_copy(item) => quote!(#items.iter().copied()),
@@ -213,9 +227,10 @@ impl Writer<'_> {
                 }
                 _ => self.moved(over, Some(site), false).unwrap_or(lent),
             },
-            None if is_view(over) && matches!(over.ty, Type::List(_)) => lent,
+            None if lends => lent,
             None => items,
         };
+        let items = rounds.map_or(items.clone(), |rounds| quote!(#rounds.over(#items)));
         quote!(#label for #pattern in (#items) #body)
     }
 

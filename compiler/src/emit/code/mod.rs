@@ -6,6 +6,7 @@
 mod action;
 mod builtin;
 mod control;
+mod durable;
 mod expr;
 mod operand;
 mod pattern;

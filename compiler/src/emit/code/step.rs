@@ -11,7 +11,7 @@ use crate::emit::print::{comment, number};
 use crate::emit::tables::Id;
 use crate::model::{Expr, ExprKind, InputId, Type, VarId};
 use crate::projection::endpoint::{Action, Node, NodeId, Port, Routine};
-use crate::projection::structure::Step;
+use crate::projection::structure::{Label, Step};
 use crate::source::Span;
 
 /// Where a value that is waited for comes from.
@@ -55,10 +55,12 @@ impl<'a> Writer<'a> {
             Step::Do(node) => writer.action(*node),
             Step::Repeat(node) => writer.repeat(writer.node(*node)),
             Step::Branch { node, arms } => writer.branch(writer.node(*node), arms),
-            Step::Loop { label, body } => {
-                let head = writer.flow.mark();
-                let (label, body) = writer.target(Some(*label), Some(head), vec![], |writer| writer.steps(body));
-                quote!(#label loop #body)
+            Step::Loop { label, body } => writer.repeat_steps(*label, body),
+            // A checkpoint replaces all since the loop was entered, so no test may come before it.
+            Step::While { label, node, holds, body } if writer.journaled().is_some() => {
+                let mut arms = vec![vec![], vec![]];
+                arms[usize::from(*holds)].push(Step::Break(*label));
+                writer.repeat_steps(*label, &[&[Step::Branch { node: *node, arms }], &body[..]].concat())
             }
             Step::While { label, node, holds, body } => {
                 let Action::If { condition } = &writer.node(*node).action else { unreachable!("a `while` tests an `If`") };
@@ -77,6 +79,17 @@ impl<'a> Writer<'a> {
             Step::Break(label) => writer.jump(*label, true),
             Step::Continue(label) => writer.jump(*label, false),
         })
+    }
+
+    fn repeat_steps(&mut self, label: Label, body: &[Step]) -> TokenStream {
+        // A checkpoint must not part a label from its value.
+        let carries = matches!(body.first(), Some(&Step::Do(first)) if matches!(self.node(first).action, Action::Carried { .. }));
+        let (rounds, head) = (self.journaled().filter(|_| !carries).map(|_| self.rounds()), self.flow.mark());
+        let (label, body) = self.target(Some(label), Some(head), vec![], |writer| match &rounds {
+            Some(rounds) => writer.round(rounds, head, |writer| writer.steps(body)),
+            None => writer.steps(body),
+        });
+        quote!(#label loop #body)
     }
 
     /// A tail call of the routine itself. A parameter that is passed on as it is keeps its value.

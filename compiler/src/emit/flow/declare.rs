@@ -46,7 +46,7 @@ impl<'a> Declarer<'a> {
             let mut writes = binding.sites;
             writes.retain(|site| uses.writes.binary_search(site).is_ok());
             writes.sort_unstable();
-            let mutable = uses.changed || self.is_written_twice(&writes, &extent);
+            let mutable = !uses.changes.is_empty() || self.is_written_twice(&writes, &extent);
             facts.writes.extend(writes.iter().map(|&site| (site, Write::Assign)));
             if writes.first() == Some(&extent.start) {
                 facts.writes.insert(extent.start, Write::Declare { mutable });

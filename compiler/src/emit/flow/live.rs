@@ -45,6 +45,27 @@ impl<'a> Liveness<'a> {
         }
     }
 
+    /// The checkpoints at which the variable is live, and which a change in their own loop can reach without leaving it.
+    pub fn keepers(&mut self, uses: &Uses) -> Vec<Site> {
+        let changes = || uses.writes.iter().chain(&uses.changes);
+        let flow = self.flow;
+        let mut found: Vec<_> = flow.checkpoints.iter().filter(|it| changes().any(|site| it.within.contains(site))).collect();
+        if !found.is_empty() {
+            self.spread(&uses.reads.iter().map(|(site, _)| *site).collect::<Vec<_>>(), &uses.writes, |_, _| {});
+        }
+        found.retain(|checkpoint| self.live.contains(checkpoint.site));
+        found.retain(|checkpoint| {
+            self.live.clear();
+            let mut waiting = vec![checkpoint.site];
+            while let Some(site) = waiting.pop() {
+                let previous = flow.events[site].previous.iter().filter(|site| checkpoint.within.contains(site));
+                waiting.extend(previous.filter(|&&site| self.live.insert(site)));
+            }
+            changes().any(|&site| self.live.contains(site))
+        });
+        found.into_iter().map(|checkpoint| checkpoint.site).collect()
+    }
+
     /// A field can move while other fields are still needed.
     pub fn find_last_reads(&mut self, uses: &Uses, last: &mut HashSet<Site>) {
         let mut paths: BTreeMap<&[usize], Vec<Site>> = BTreeMap::new();

@@ -5,7 +5,9 @@
 mod declare;
 mod live;
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::Range;
 
 use crate::model::VarId;
 
@@ -49,13 +51,20 @@ struct Statement {
 }
 
 /// One variable's events.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Uses {
     reads: Vec<(Site, Vec<usize>)>,
     /// In ascending order.
     writes: Vec<Site>,
-    /// Whether it is changed in place, as an iterator is.
-    changed: bool,
+    /// The reads that change it in place, as those of an iterator do.
+    changes: Vec<Site>,
+}
+
+/// Where a round saves the variables that the loop changes, or a replay restores them.
+struct Checkpoint {
+    site: Site,
+    /// The loop's events, from its head.
+    within: Range<Site>,
 }
 
 /// What a write turns into.
@@ -78,12 +87,15 @@ pub struct Facts {
     pub declarations: HashMap<Site, Vec<(VarId, bool)>>,
     /// The variables that some path reads before it writes them.
     pub free: Vec<VarId>,
+    /// For each checkpoint, the variables that are live there and that an earlier round may have changed.
+    pub checkpoints: HashMap<Site, Vec<VarId>>,
 }
 
 pub struct Flow {
     events: Vec<Event>,
     statements: Vec<Statement>,
     variables: BTreeMap<VarId, Uses>,
+    checkpoints: Vec<Checkpoint>,
     /// The events that lead to the next one. There are none after a jump.
     ends: Vec<Site>,
     statement: usize,
@@ -95,7 +107,16 @@ impl Flow {
     pub fn new() -> Flow {
         let whole = Statement { start: 0, end: Site::MAX, block: 0, parent: 0, depth: 0 };
         let events = vec![Event { previous: vec![], statement: 0 }];
-        Flow { events, statements: vec![whole], variables: BTreeMap::new(), ends: vec![0], statement: 0, block: 1, blocks: 2 }
+        Flow {
+            events,
+            statements: vec![whole],
+            variables: BTreeMap::new(),
+            checkpoints: vec![],
+            ends: vec![0],
+            statement: 0,
+            block: 1,
+            blocks: 2,
+        }
     }
 
     /// An event that does nothing, for paths to part or meet at.
@@ -117,8 +138,13 @@ impl Flow {
     }
 
     pub fn change(&mut self, variable: VarId) {
-        self.read(Place::whole(variable));
-        self.variables.entry(variable).or_default().changed = true;
+        let site = self.read(Place::whole(variable));
+        self.variables.entry(variable).or_default().changes.push(site);
+    }
+
+    /// Turns the mark at `site` into the checkpoint of the loop that began at `head` and ends here.
+    pub fn checkpoint(&mut self, head: Site, site: Site) {
+        self.checkpoints.push(Checkpoint { site, within: head..self.events.len() });
     }
 
     pub fn write(&mut self, variable: VarId) -> Site {
@@ -177,6 +203,14 @@ impl Flow {
         let mut liveness = live::Liveness::new(self);
         let mut declarer = declare::Declarer::new(self);
         for (&variable, uses) in &self.variables {
+            // A checkpoint needs all of the value, and may replace it.
+            let mut uses = Cow::Borrowed(uses);
+            for site in liveness.keepers(&uses) {
+                facts.checkpoints.entry(site).or_default().push(variable);
+                uses.to_mut().reads.push((site, vec![]));
+                uses.to_mut().changes.push(site);
+            }
+            let uses = &*uses;
             liveness.find_last_reads(uses, &mut facts.last);
             let webs = liveness.webs(uses);
             if webs.free {
