@@ -78,7 +78,15 @@ fn entangled(compilation: &Compilation, call_graph: &CallGraph, differing: HashS
     roots
 }
 
-/// Also returns the roots that are [`entangled`].
+/// The durable roots that share a procedure with one that is not. They too get procedures of their own, so that the other's
+/// code has no checkpoints and keeps its ids.
+fn durable_among_others(program: &Program, call_graph: &CallGraph) -> HashSet<BodyId> {
+    let is_plain = |root: &BodyId| program.bodies[*root].kind != BodyKind::Procedure && !program.is_durable(*root);
+    let reached = call_graph.around(call_graph.roots.iter().copied().filter(is_plain), Direction::Outgoing);
+    call_graph.around(reached, Direction::Incoming).into_iter().filter(|&body| program.is_durable(body)).collect()
+}
+
+/// Also returns the roots that need procedures of their own.
 fn stages(
     packages: &[ast::Package],
     unfused: Vec<Diagnostic>,
@@ -124,6 +132,7 @@ fn stages(
     });
     diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
     let compilation = Compilation { program, index, connections, deliveries, projection, diagnostics };
-    let entangled = entangled(&compilation, &call_graph, differing);
-    (compilation, entangled)
+    let mut apart = entangled(&compilation, &call_graph, differing);
+    apart.extend(compilation.projection.iter().flat_map(|_| durable_among_others(&compilation.program, &call_graph)));
+    (compilation, apart)
 }

@@ -11,7 +11,7 @@ use crate::model::protocol::{Payload, Printer, State};
 use crate::model::{Program, ProtocolId};
 use crate::project::Project;
 use crate::source::Span;
-use crate::syntax::ast::{Item, ItemKind};
+use crate::syntax::ast::{File, Item, ItemKind};
 
 /// A `_` of the project, and the protocol for which it stands.
 pub(super) struct InferredProtocol {
@@ -29,7 +29,7 @@ pub(super) fn inferred_protocols(project: &Project, program: &Program) -> Vec<In
     let mut program = program.clone();
     let mut taken = Taken::items(&project.packages[0]);
     let mut named = IndexMap::new();
-    for (blank, (item, protocols)) in &mut blanks {
+    for (blank, (_, item, protocols)) in &mut blanks {
         let mut distinct: Vec<ProtocolId> = Vec::new();
         for &id in protocols.iter() {
             let start = program.protocols[id].start;
@@ -61,20 +61,21 @@ pub(super) fn inferred_protocols(project: &Project, program: &Program) -> Vec<In
         position += 1;
     }
     let mut inferred = Vec::new();
-    for (blank, (item, protocols)) in blanks {
+    for (blank, (file, item, protocols)) in blanks {
+        let item = file.span_with_attributes(item);
         for id in protocols {
             let here =
                 named.iter().filter(|(other, at)| **at == blank && (**other == id || program.protocols[**other].span != blank));
             let declarations =
                 here.map(|(id, _)| declarations(project, &program, *id, &mut taken)).collect::<Vec<_>>().join("\n");
-            inferred.push(InferredProtocol { blank, name: program.protocols[id].name.clone(), declarations, item: item.span });
+            inferred.push(InferredProtocol { blank, name: program.protocols[id].name.clone(), declarations, item });
         }
     }
     inferred
 }
 
 /// Each `_` that stands for a protocol with parties: the channels' first, since starts on them share their protocol.
-fn blanks<'a>(project: &'a Project, program: &Program) -> IndexMap<Span, (&'a Item, Vec<ProtocolId>)> {
+fn blanks<'a>(project: &'a Project, program: &Program) -> IndexMap<Span, (&'a File, &'a Item, Vec<ProtocolId>)> {
     // A procedure as written has generic types, so it says less than its instances do.
     let is_generic = |id: ProtocolId| {
         let mut payloads = payloads(program, id);
@@ -82,7 +83,7 @@ fn blanks<'a>(project: &'a Project, program: &Program) -> IndexMap<Span, (&'a It
     };
     let channels = program.channels.iter().map(|channel| (program.protocols[channel.protocol].span, channel.protocol));
     let sessions = program.sessions.iter().map(|session| (session.protocol_span, session.protocol));
-    let mut blanks: IndexMap<_, (_, Vec<_>)> = IndexMap::new();
+    let mut blanks: IndexMap<_, (_, _, Vec<_>)> = IndexMap::new();
     for (blank, id) in channels.chain(sessions) {
         if project.sources.text(blank) == "_"
             && !program.protocols[id].parties.is_empty()
@@ -90,10 +91,10 @@ fn blanks<'a>(project: &'a Project, program: &Program) -> IndexMap<Span, (&'a It
             && let Some(file) = project.packages[0].files.iter().find(|file| file.id == blank.file)
             && let Some(item) = file.item_at(blank.start)
         {
-            blanks.entry(blank).or_insert((item, Vec::new())).1.push(id);
+            blanks.entry(blank).or_insert((file, item, Vec::new())).2.push(id);
         }
     }
-    blanks.sort_by_cached_key(|blank, (item, _)| (!matches!(item.kind, ItemKind::Channel { .. }), *blank));
+    blanks.sort_by_cached_key(|blank, (_, item, _)| (!matches!(item.kind, ItemKind::Channel { .. }), *blank));
     blanks
 }
 

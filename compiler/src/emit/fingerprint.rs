@@ -71,7 +71,8 @@ impl Search<'_> {
 
 /// Equal code that was written in different places needs different ids, or a failure would name the wrong line. The names
 /// of the items that hold its text tell most apart. The rest are numbered in the order of that text, except where
-/// a journal stores the id: that number would depend on other entries.
+/// a journal stores the id: that number would depend on other entries. Such code has checkpoints, so it never has the id
+/// of the same code without them.
 fn ids(
     program: &Program,
     projection: &Projection,
@@ -93,8 +94,8 @@ fn ids(
     let mut ids = HashMap::new();
     for (key, places) in twins {
         for (number, same) in places.into_values().enumerate() {
-            let id = |routine| stable_hash(&format!("{key} {}", if stored.contains(&routine) { 0 } else { number }));
-            ids.extend(same.into_iter().map(|routine| (routine, id(routine))));
+            let suffix = |routine| if stored.contains(&routine) { "stored".into() } else { number.to_string() };
+            ids.extend(same.into_iter().map(|routine| (routine, stable_hash(&format!("{key} {}", suffix(routine))))));
         }
     }
     ids
@@ -118,11 +119,8 @@ impl<'a> Fingerprints<'a> {
         let roots =
             projection.entries.iter().copied().chain(projection.accepts.iter().map(|accept| (accept.body, accept.routine)));
         let roots = roots.filter(|&(body, _)| program.is_durable(body));
-        let mut durable: BTreeSet<RoutineId> = roots.flat_map(|(_, routine)| search.reach(routine).routines).collect();
+        let durable: BTreeSet<RoutineId> = roots.flat_map(|(_, routine)| search.reach(routine).routines).collect();
         let ids = ids(program, projection, &launched, &durable);
-        // Of the routines that share an id, any may be the one that runs.
-        let stored: BTreeSet<u64> = durable.iter().filter_map(|routine| ids.get(routine)).copied().collect();
-        durable.extend(launched.iter().filter(|(id, _)| stored.contains(&ids[*id])).flat_map(|(_, twin)| &twin.routines));
         let journaled = durable.into_iter().map(|routine| {
             let hash = search.reach(routine).hash;
             (routine, Journaled { hash, variables: search.outlines[&Callable::Routine(routine)].variables.clone() })

@@ -9,6 +9,7 @@ use crate::compile::Compilation;
 use crate::model::protocol::{Printer, ProtocolGraph};
 use crate::model::{ProcessKind, Program, SessionPoint};
 use crate::source::Span;
+use crate::syntax::attributes;
 use crate::syntax::lexer::lex;
 
 /// A longer piece of source is cut short.
@@ -25,7 +26,7 @@ pub fn hover(Asked { client, analysis, span, .. }: &Asked) -> Option<Hover> {
     let subject = match &named {
         Some((name, declarations)) => variable(analysis, *name)
             .or_else(|| declarations.iter().find_map(|at| process(analysis, *at).or_else(|| declaration(analysis, *at)))),
-        None => builtin(analysis, *span),
+        None => attribute(analysis, *span).or_else(|| builtin(analysis, *span)),
     };
     let subject = subject.map(|Part { code, text }| [block(&code, client.markdown), text]);
     let sessions = sessions_at(&analysis.project, &analysis.compilation, *span)
@@ -79,6 +80,12 @@ fn declaration(analysis: &Analysis, name: Span) -> Option<Part> {
     }
     let (line, _) = analysis.project.sources.line_and_column(name);
     Some(Part { code: analysis.source(name.file).lines().nth(line - 1)?.trim().into(), text: String::new() })
+}
+
+fn attribute(analysis: &Analysis, cursor: Span) -> Option<Part> {
+    let name = &analysis.tree(cursor.file)?.item_at(cursor.start)?.attribute()?.name.text;
+    let known = attributes::KNOWN.iter().find(|known| known.name == name)?;
+    Some(Part { code: format!("#[{name}]"), text: known.meaning.into() })
 }
 
 fn builtin(analysis: &Analysis, cursor: Span) -> Option<Part> {

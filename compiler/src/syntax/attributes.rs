@@ -5,6 +5,7 @@ use crate::diagnostic::{Diagnostic, Kind};
 
 pub struct Known {
     pub name: &'static str,
+    pub meaning: &'static str,
     /// The items that take it, in words.
     places: &'static str,
     fits: fn(&ItemKind) -> bool,
@@ -14,6 +15,7 @@ pub const DURABLE: &str = "durable";
 
 pub const KNOWN: [Known; 1] = [Known {
     name: DURABLE,
+    meaning: "Each role keeps a journal of its part, so an instance survives crashes and deploys.",
     places: "an `entry`, an `accept` or an `endpoint`",
     fits: |kind| matches!(kind, ItemKind::Entry(_) | ItemKind::Accept(_) | ItemKind::Endpoint(_)),
 }];

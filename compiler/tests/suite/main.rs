@@ -2,6 +2,7 @@
 
 mod advice;
 mod assist;
+mod attributes;
 mod cases;
 mod compose;
 mod delivery;

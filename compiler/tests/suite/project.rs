@@ -101,6 +101,11 @@ fn each_fault_of_a_manifest_has_its_line() {
         ("[inputs.paid]\nid = { json = \"$.data[0].id\" }", "unknown-setting@3 invalid-value@4"),
         ("[inputs.paid]\nid = { json = \"a\", query = \"b\" }", "unknown-setting@3 missing-key@4"),
         ("[deploy]\ntargets = \"compose\"", "invalid-value@4"),
+        (
+            "durable = \"yes\"\ndurable_headers = [\"X Tenant\",\n\"\", \"X-Fine\"]",
+            "invalid-value@3 invalid-value@4 invalid-value@5",
+        ),
+        ("[limits]\nretention = \"0s\"\nstored_bytes = -1", "invalid-value@4 invalid-value@5"),
         ("name = \"twice\"", "invalid-toml@3"),
     ] {
         assert_eq!(codes(&with_manifest(rest), ""), wanted, "{rest}");

@@ -13,6 +13,7 @@ syntax match chorNumber /\<\d[0-9_]*\(\.\d\+\([eE][+-]\=\d\+\)\=\|ms\|[smhd]\)\=
 syntax match chorArrow /[-=]>/
 " Keywords are contextual: after a dot or in a selection, the word is a name.
 syntax match chorName /\.\l\w*\|\[\h\w*\]/
+syntax region chorAttribute start="#\[" end="\]" contains=chorString,chorNumber,chorComment
 syntax region chorString start=/"/ skip=/\\./ end=/"/
 syntax match chorComment "//.*$" contains=@Spell
 syntax region chorComment start="/\*" end="\*/" contains=@Spell
@@ -24,6 +25,7 @@ highlight default link chorConstant Constant
 highlight default link chorType Type
 highlight default link chorNumber Number
 highlight default link chorArrow Operator
+highlight default link chorAttribute PreProc
 highlight default link chorString String
 highlight default link chorComment Comment
 

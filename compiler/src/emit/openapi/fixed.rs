@@ -30,6 +30,32 @@ pub fn problems(statuses: impl IntoIterator<Item = u16>) -> Value {
         .collect()
 }
 
+fn refusal(text: &str) -> Value {
+    let body = json!({ "application/problem+json": { "schema": { "$ref": "#/components/schemas/Problem" } } });
+    json!({ "description": text, "content": body })
+}
+
+pub fn cancelled() -> Value {
+    refusal("An operator cancelled or killed the instance.")
+}
+
+/// Turns an entry's responses into those of a durable one.
+pub fn make_durable(responses: &mut Value) {
+    responses["202"]["description"] = json!(
+        "The instance is running. `location` is where its result will be. Without `Prefer`, this answers a call that has no \
+         `Idempotency-Key` and is waiting when the service stops."
+    );
+    responses["409"] = cancelled();
+    // A reference can have no headers of its own.
+    for (status, text) in PROBLEMS.into_iter().filter(|(status, _)| [500, 502, 504].contains(status)) {
+        responses[status.to_string()] = refusal(text);
+    }
+    for status in ["200", "202", "409", "500", "502", "504"] {
+        responses[status]["headers"] =
+            json!({ "Chorgen-Instance": { "description": "The instance's id.", "schema": { "type": "string" } } });
+    }
+}
+
 fn answers(statuses: &[u16], successes: Value) -> Value {
     let mut responses = problems(statuses.iter().copied().chain([403, 503]));
     successes.as_object().into_iter().flatten().for_each(|(status, response)| responses[status] = response.clone());
@@ -51,8 +77,7 @@ pub fn components(mut schemas: Map<String, Value>) -> Value {
         },
     });
     schemas.insert("Problem".into(), problem);
-    let body = json!({ "application/problem+json": { "schema": { "$ref": "#/components/schemas/Problem" } } });
-    let responses = PROBLEMS.map(|(status, text)| (format!("Problem{status}"), json!({ "description": text, "content": body })));
+    let responses = PROBLEMS.map(|(status, text)| (format!("Problem{status}"), refusal(text)));
     let token = json!({ "type": "http", "scheme": "bearer", "description": "Needed if the role runs with `CHORGEN_API_TOKEN`." });
     json!({ "schemas": schemas, "responses": Map::from_iter(responses), "securitySchemes": { "token": token } })
 }

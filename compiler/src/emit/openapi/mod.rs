@@ -20,10 +20,15 @@ pub fn document(shared: &Shared, role: RoleId) -> String {
     let mut schemas = Schemas::new(program);
     let mut paths = Map::new();
     let here = |routine: RoutineId| projection.routines[routine].role == role;
-    for &(body, _) in projection.entries.iter().filter(|entry| here(entry.1)) {
-        let body = &program.bodies[body];
-        paths.insert(path("", &body.name), json!({ "post": entry(shared, &mut schemas, body) }));
-        paths.entry("/-/results/{id}").or_insert_with(fixed::results);
+    for &(id, _) in projection.entries.iter().filter(|entry| here(entry.1)) {
+        let body = &program.bodies[id];
+        let mut operation = entry(shared, &mut schemas, body);
+        let results = paths.entry("/-/results/{id}").or_insert_with(fixed::results);
+        if program.is_durable(id) {
+            fixed::make_durable(&mut operation["responses"]);
+            results["get"]["responses"]["409"] = fixed::cancelled();
+        }
+        paths.insert(path("", &body.name), json!({ "post": operation }));
     }
     for served in program.inputs.iter().filter(|input| input.role == role) {
         paths.insert(path("", &served.name), json!({ "post": input(shared, &mut schemas, served) }));

@@ -33,7 +33,13 @@ impl<'a> Cursor<'a> {
             Some((last, rest)) if last.kind == TokenKind::Name && at.start <= last.span.end => (rest, last.span.start),
             _ => (before, at.start),
         };
-        let before = before.rsplit(|token| matches!(spelling(token), ";" | "{" | "}")).next()?;
+        let mut before = before.rsplit(|token| matches!(spelling(token), ";" | "{" | "}")).next()?;
+        // Finished attributes are no part of what follows them.
+        while before.first().is_some_and(|token| spelling(token) == "#")
+            && let Some(end) = before.iter().position(|token| spelling(token) == "]")
+        {
+            before = &before[end + 1..];
+        }
         let rest = after.iter().take_while(|token| !token.starts_line && !matches!(spelling(token), "{" | "}"));
         let last = rest.clone().find(|token| spelling(token) == ";").or(rest.last());
         let word_end = at.start + text[at.start as usize..].split(|c| !unicode_ident::is_xid_continue(c)).next()?.len() as u32;

@@ -15,7 +15,7 @@ use crate::model::{Field, Shape, Type};
 use crate::project::Project;
 use crate::source::Span;
 use crate::syntax::ast::{Item, ItemKind};
-use crate::syntax::keywords;
+use crate::syntax::{attributes, keywords};
 use cursor::Cursor;
 
 struct Completer<'a> {
@@ -56,6 +56,9 @@ impl Completer<'_> {
         let is_choreography = self.item.is_some_and(|item| item.block().is_some());
         let declared = || words(self.declared(), Kind::REFERENCE);
         match (self.cursor.before.as_slice(), self.item.map(|item| &item.kind)) {
+            ([.., "#", "["], _) => {
+                attributes::KNOWN.iter().map(|known| offer(known.name, Kind::KEYWORD, Some(known.meaning.into()))).collect()
+            }
             ([.., owner, "::"], _) => {
                 let owners = self.symbols().filter(|symbol| symbol.name.text == *owner && symbol.kind == SymbolKind::ENUM);
                 owners.flat_map(|symbol| symbol.children).map(|variant| self.offer_symbol(&variant)).collect()

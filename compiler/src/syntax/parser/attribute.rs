@@ -6,10 +6,15 @@ use crate::syntax::token::TokenKind;
 use crate::syntax::{attributes, limits};
 
 impl Parser<'_> {
+    /// A `#` without its `[` is a stray character.
+    pub(super) fn is_attribute(&self, ahead: usize) -> bool {
+        self.peek(ahead) == "#" && self.token(ahead).kind == TokenKind::Sign
+    }
+
     /// The attributes that come next. One that does not parse is skipped, up to its `]` or else the end of its line.
     pub(super) fn attributes(&mut self) -> Vec<Item> {
         let mut found = Vec::new();
-        while self.is("#") {
+        while self.is_attribute(0) {
             let (start, end) = (self.span(), self.past_brackets(1).map(|ahead| self.at + ahead));
             match self.attribute() {
                 Ok(attribute) => {
@@ -65,7 +70,7 @@ impl Parser<'_> {
 
     /// How far ahead the first token after a few attributes is.
     pub(super) fn past_attributes(&self) -> usize {
-        let next = |&ahead: &usize| if self.peek(ahead) == "#" { self.past_brackets(ahead + 1) } else { None };
+        let next = |&ahead: &usize| if self.is_attribute(ahead) { self.past_brackets(ahead + 1) } else { None };
         std::iter::successors(Some(0), next).take(64).last().unwrap_or(0)
     }
 }

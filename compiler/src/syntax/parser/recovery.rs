@@ -45,8 +45,8 @@ impl Parser<'_> {
             return Ok(());
         }
         let next = self.token(0);
-        let next_begins =
-            next.starts_line && (self.is("(") || self.is("#") || !matches!(next.kind, TokenKind::Sign | TokenKind::Invalid));
+        let next_begins = next.starts_line
+            && (self.is("(") || self.is_attribute(0) || !matches!(next.kind, TokenKind::Sign | TokenKind::Invalid));
         if !next_begins && !self.is("}") {
             return Err(self.expected("`;`", None));
         }
@@ -70,7 +70,7 @@ impl Parser<'_> {
                     elements.push(lost(parser.previous()));
                     break;
                 }
-                if parser.is("#") {
+                if parser.is_attribute(0) {
                     parser.doc_without_attributes();
                     continue;
                 }
@@ -131,7 +131,7 @@ impl Parser<'_> {
             self.bump();
             braces = braces + usize::from(sign == "{") - usize::from(sign == "}");
             let continues = matches!(self.peek(0), "else" | "or")
-                || (self.token(0).kind == TokenKind::Sign && !matches!(self.peek(0), "(" | "#"));
+                || (self.token(0).kind == TokenKind::Sign && !self.is("(") && !self.is_attribute(0));
             let unclosed_string = kind == TokenKind::Invalid && sign.starts_with('"');
             let in_count = sign == ";" && self.peek(1) == "]";
             if braces == 0 && ((sign == ";" && !in_count) || (sign == "}" && !continues) || unclosed_string) {

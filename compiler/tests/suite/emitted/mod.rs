@@ -3,6 +3,7 @@
 //! `//= ENTRY INPUT => OUTPUT` states a result. `//x ENTRY INPUT => DETAIL @ CODE` states a failure, and the code at its position.
 
 mod diffs;
+mod durable;
 mod text;
 pub mod workspace;
 
@@ -55,8 +56,12 @@ fn fails_as_stated(source: &str, problem: &Value, stated: &str) -> Option<bool> 
 
 #[test]
 fn the_services_answer_as_their_programs_state() {
+    assert_stated_answers(&WORKSPACE, &PROGRAMS);
+}
+
+fn assert_stated_answers(workspace: &Workspace, programs: &[Program]) {
     let (mut calls, mut expected) = (vec![], vec![]);
-    for program in PROGRAMS.iter() {
+    for program in programs {
         for line in program.source.lines().filter(|line| line.starts_with("//= ") || line.starts_with("//x ")) {
             let (call, outcome) = line[4..].split_once(" => ").unwrap();
             let (entry, input) = call.split_once(' ').unwrap();
@@ -64,7 +69,7 @@ fn the_services_answer_as_their_programs_state() {
             expected.push((program, line, outcome));
         }
     }
-    let answers = WORKSPACE.call(&calls);
+    let answers = workspace.call(&calls);
     assert_eq!(answers.len(), calls.len());
     let wrong = expected.iter().zip(&answers).filter(|((program, line, outcome), answer)| match answer {
         Ok(result) => line.starts_with("//x") || *result != serde_json::from_str::<Value>(outcome).unwrap(),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::support::{compile, deep, files_below, rendered};
 
-fn generated(source: &str) -> BTreeMap<String, String> {
+pub fn generated(source: &str) -> BTreeMap<String, String> {
     let (project, compilation) = compile(source);
     let projection = compilation.projection.unwrap_or_else(|| panic!("{}", rendered(&compilation.diagnostics, &project.sources)));
     let files = deep(|| emit(&compilation.program, &projection, &project.sources, &project.manifest));

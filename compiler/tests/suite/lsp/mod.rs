@@ -220,6 +220,19 @@ fn completion_offers_the_names_that_fit_the_place() {
 }
 
 #[test]
+fn an_attribute_is_offered_and_explained() {
+    let names = |typed| offers(SHOP, "entry buy", typed).1;
+    assert_eq!(names("#[|] entry buy"), ["durable"]);
+    assert_eq!(names("#[du|\nentry buy"), ["durable"]);
+    assert!(names("#[durable]\nen| entry buy").contains(&"entry".to_owned()));
+    let mut editor = Editor::with(&SHOP.replace("entry buy", "#[durable] entry buy"));
+    let hover = editor.ask("hover", "main.chor", "#[dur|able]", json!({})).unwrap();
+    assert!(hover["contents"]["value"].as_str().unwrap().starts_with("#[durable]\n\nEach role keeps a journal"), "{hover}");
+    let outline = editor.ask("documentSymbol", "main.chor", "|", json!({})).unwrap();
+    assert_eq!(all(&outline, "name").last(), Some(&"buy"));
+}
+
+#[test]
 fn formatting_keeps_line_breaks_and_leaves_a_broken_file() {
     let mut editor = Editor::with("// é\r\nfn   f()->Int{x=1;x}\r\n");
     let edits = editor.ask("formatting", "main.chor", "|", json!({})).unwrap();
