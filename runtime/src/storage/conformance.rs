@@ -276,3 +276,21 @@ async fn epochs(journal: &dyn Journal, tenure: Tenure) {
     tokio::time::sleep(Duration::from_millis(600)).await;
     assert_eq!((held(journal), all(journal).await.len()), (vec![], 3));
 }
+
+/// `damage` spoils the status of the row whose `since` is 2, the key of that with 3, and the `wake` of that with 4.
+pub(super) async fn check_damage(journal: &dyn Journal, damage: impl AsyncFnOnce()) {
+    let writes = [1, 2, 3, 4, 5].map(|n| changed(write(held(journal)[0], n), |it| (it.since, it.wake) = (n, Some(n))));
+    join_all(writes.iter().map(|write| store(journal, write))).await;
+    let [a, b, _, d, e] = writes.each_ref().map(|write| write.key);
+    damage().await;
+
+    let damaged = Summary::damaged(Some("order".into()), Some(VERSION as i64));
+    let (first, last) = ((a, writes[0].summary.clone()), (e, writes[4].summary.clone()));
+    assert_eq!(all(journal).await, [first, (b, damaged.clone()), (d, damaged.clone()), last]);
+    assert_eq!(journal.due((0, Key::FIRST), 9, 3).await.unwrap(), [(1, a), (2, b), (5, e)]);
+    assert_eq!(journal.scan(false, Key::FIRST, 4).await.unwrap(), [a, b, d, e]);
+    assert_eq!(journal.load(b).await.unwrap().unwrap().summary, damaged);
+    assert_eq!(journal.census().await.unwrap().len(), 1);
+    store(journal, &writes[1]).await;
+    assert_eq!(journal.load(b).await.unwrap().unwrap().summary, writes[1].summary);
+}

@@ -6,33 +6,17 @@ use crate::transport::tls::Security;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use tokio::task::AbortHandle;
+use tokio_postgres::error::SqlState;
 use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres::{Client, Config, Row};
 
-const VERSION: i32 = 1;
-
-/// The lock keeps replicas that start together from racing to make the tables.
-const PREAMBLE: &str = "
-    BEGIN;
-    SET LOCAL client_min_messages = warning;
-    SELECT pg_advisory_xact_lock(hashtext('chorgen_schema'));
-    CREATE TABLE IF NOT EXISTS chorgen_schema (version integer NOT NULL);";
-
-const TABLES: &str = "
-    CREATE TABLE chorgen_replicas (id bytea PRIMARY KEY, scope text NOT NULL, url text NOT NULL, seen timestamptz NOT NULL);
-    CREATE TABLE chorgen_claims (
-        scope text, key bytea, lease bytea NOT NULL,
-        replica bytea NOT NULL REFERENCES chorgen_replicas ON DELETE CASCADE,
-        PRIMARY KEY (scope, key));
-    CREATE INDEX ON chorgen_claims (replica);
-    CREATE TABLE chorgen_calls (
-        scope text, key bytea, ticket bytea NOT NULL, attempt bytea NOT NULL,
-        replica bytea REFERENCES chorgen_replicas ON DELETE SET NULL,
-        status integer, body bytea, changed timestamptz NOT NULL,
-        PRIMARY KEY (scope, key));
-    CREATE INDEX ON chorgen_calls (ticket);
-    CREATE INDEX ON chorgen_calls (replica) WHERE replica IS NOT NULL;
-    CREATE INDEX ON chorgen_calls (changed);";
+/// Tables that are made together, and have one version.
+pub(super) struct Schema {
+    /// The one that holds the version.
+    pub table: &'static str,
+    pub version: i32,
+    pub tables: &'static str,
+}
 
 pub(super) type Parameter<'a> = (&'a (dyn ToSql + Sync), Type);
 
@@ -41,6 +25,8 @@ pub(super) enum QueryError {
     Offline,
     /// The statement may or may not have taken effect.
     Failed,
+    /// It took no effect, because of its values or of a damaged row. Other statements may still work.
+    Rejected,
 }
 
 pub(super) enum ConnectError {
@@ -64,18 +50,33 @@ pub(super) struct Database {
     config: Config,
     #[cfg_attr(not(feature = "tls"), expect(dead_code))]
     security: Arc<dyn Security>,
+    schema: &'static Schema,
     timeout: Duration,
     connection: Mutex<Option<Arc<Connection>>>,
+    /// The last reason for a rejection, which is not logged again.
+    rejection: Mutex<String>,
 }
 
 impl Database {
-    pub(super) fn new(url: &str, security: &Arc<dyn Security>, timeout: Duration) -> Result<Database, String> {
+    pub(super) fn new(
+        url: &str,
+        security: &Arc<dyn Security>,
+        schema: &'static Schema,
+        timeout: Duration,
+    ) -> Result<Database, String> {
         let config: Config =
             url.parse().map_err(|_| "CHORGEN_STORE must be a URL such as postgres://user:password@host/database")?;
         if config.get_ssl_mode() == tokio_postgres::config::SslMode::Require && !cfg!(feature = "tls") {
             return Err("CHORGEN_STORE has sslmode=require, but this binary was built without the `tls` feature".into());
         }
-        Ok(Database { config, security: security.clone(), timeout, connection: Mutex::default() })
+        Ok(Database {
+            config,
+            security: security.clone(),
+            schema,
+            timeout,
+            connection: Mutex::default(),
+            rejection: Mutex::default(),
+        })
     }
 
     fn current(&self) -> Option<Arc<Connection>> {
@@ -89,9 +90,10 @@ impl Database {
     pub(super) async fn connect(&self) -> Result<(), ConnectError> {
         let opened = tokio::time::timeout(self.timeout, async {
             let connection = self.dial().await?;
-            let version = migrate(&connection.client).await?;
-            if version != VERSION {
-                return Err(ConnectError::Refused(format!("its schema has version {version}, and this binary needs {VERSION}")));
+            let Schema { table, version: needed, .. } = self.schema;
+            let version = migrate(&connection.client, self.schema).await?;
+            if version != *needed {
+                return Err(ConnectError::Refused(format!("{table} has version {version}, and this binary needs {needed}")));
             }
             *lock(&self.connection) = Some(Arc::new(connection));
             Ok(())
@@ -114,6 +116,14 @@ impl Database {
         let connection = self.current().ok_or(QueryError::Offline)?;
         let reason = match tokio::time::timeout(self.timeout, connection.client.query_typed(statement, parameters)).await {
             Ok(Ok(rows)) => return Ok(rows),
+            // The SQLSTATE classes of bad data, a broken constraint, a limit on sizes, and corruption.
+            Ok(Err(error)) if has_class(&error, &["22", "23", "54", "XX"]) => {
+                let reason = causes(&error);
+                if std::mem::replace(&mut *lock(&self.rejection), reason.clone()) != reason {
+                    tracing::warn!("the store rejected a statement: {reason}");
+                }
+                return Err(QueryError::Rejected);
+            }
             Ok(Err(error)) => causes(&error),
             Err(_) => "it did not answer in time".into(),
         };
@@ -125,21 +135,31 @@ impl Database {
     }
 }
 
-async fn migrate(client: &Client) -> Result<i32, tokio_postgres::Error> {
-    client.batch_execute(PREAMBLE).await?;
-    let found = client.query_typed("SELECT version FROM chorgen_schema", &[]).await?;
-    let version = found.first().map(|row| row.try_get(0)).transpose()?;
-    if version.is_none() {
-        client.batch_execute(&format!("{TABLES} INSERT INTO chorgen_schema VALUES ({VERSION});")).await?;
+/// Makes the tables if they are missing, and returns their version.
+async fn migrate(client: &Client, Schema { table, version, tables }: &Schema) -> Result<i32, tokio_postgres::Error> {
+    if client.query_typed("SELECT WHERE to_regclass($1) IS NOT NULL", &[(table, Type::TEXT)]).await?.is_empty() {
+        // The lock keeps replicas that start together from racing. This is one message, so a paused client cannot hold it.
+        let creation = format!(
+            "SELECT pg_advisory_xact_lock(hashtext('chorgen_schema'));
+             CREATE TABLE {table} (version integer NOT NULL); INSERT INTO {table} VALUES ({version}); {tables}"
+        );
+        match client.batch_execute(&creation).await {
+            Err(error) if error.code() != Some(&SqlState::DUPLICATE_TABLE) => return Err(error),
+            _ => {}
+        }
     }
-    client.batch_execute("COMMIT").await?;
-    Ok(version.unwrap_or(VERSION))
+    let found = client.query_typed(&format!("SELECT version FROM {table}"), &[]).await?;
+    found.first().map_or(Ok(0), |row| row.try_get(0))
+}
+
+fn has_class(error: &tokio_postgres::Error, classes: &[&str]) -> bool {
+    error.code().is_some_and(|code| classes.iter().any(|class| code.code().starts_with(class)))
 }
 
 impl From<tokio_postgres::Error> for ConnectError {
     fn from(error: tokio_postgres::Error) -> ConnectError {
         // The SQLSTATE classes of a wrong password, a missing database or schema, and a missing privilege.
-        let lasting = error.code().is_some_and(|code| matches!(code.code().get(..2), Some("28" | "3D" | "3F" | "42")));
+        let lasting = has_class(&error, &["28", "3D", "3F", "42"]);
         if lasting { ConnectError::Refused(causes(&error)) } else { ConnectError::Unreachable(causes(&error)) }
     }
 }

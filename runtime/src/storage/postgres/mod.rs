@@ -1,6 +1,8 @@
 //! The store's statements. A replica shows that it lives by a heartbeat; the others remove what a silent one held.
 
 mod database;
+#[cfg(feature = "durable")]
+pub(crate) mod journal;
 #[cfg(feature = "tls")]
 mod tls;
 
@@ -8,7 +10,7 @@ use super::{CallName, Lease, Outage, Outcome, Pending, Progress, RETENTION, Stor
 use crate::settings::{Secret, unguessable};
 use crate::sync::lock;
 use crate::transport::tls::Security;
-use database::{ConnectError, Database, Parameter, QueryError};
+use database::{ConnectError, Database, Parameter, QueryError, Schema};
 use futures_util::future::BoxFuture;
 use http::StatusCode;
 use sha2::{Digest, Sha256};
@@ -19,6 +21,23 @@ use std::time::{Duration, Instant};
 use tokio::sync::Semaphore;
 use tokio_postgres::Row;
 use tokio_postgres::types::Type;
+
+const SCHEMA: Schema = Schema { table: "chorgen_schema", version: 1, tables: TABLES };
+const TABLES: &str = "
+    CREATE TABLE chorgen_replicas (id bytea PRIMARY KEY, scope text NOT NULL, url text NOT NULL, seen timestamptz NOT NULL);
+    CREATE TABLE chorgen_claims (
+        scope text, key bytea, lease bytea NOT NULL,
+        replica bytea NOT NULL REFERENCES chorgen_replicas ON DELETE CASCADE,
+        PRIMARY KEY (scope, key));
+    CREATE INDEX ON chorgen_claims (replica);
+    CREATE TABLE chorgen_calls (
+        scope text, key bytea, ticket bytea NOT NULL, attempt bytea NOT NULL,
+        replica bytea REFERENCES chorgen_replicas ON DELETE SET NULL,
+        status integer, body bytea, changed timestamptz NOT NULL,
+        PRIMARY KEY (scope, key));
+    CREATE INDEX ON chorgen_calls (ticket);
+    CREATE INDEX ON chorgen_calls (replica) WHERE replica IS NOT NULL;
+    CREATE INDEX ON chorgen_calls (changed);";
 
 const BEAT: &str = "
     INSERT INTO chorgen_replicas VALUES ($2, $1, $3, now()) ON CONFLICT (id) DO UPDATE SET seen = now() RETURNING xmax = 0";
@@ -98,7 +117,7 @@ impl Postgres {
         url: &str,
     ) -> Result<Arc<Postgres>, String> {
         let store = Postgres {
-            database: Database::new(address.reveal(), security, peer_timeout / 2)?,
+            database: Database::new(address.reveal(), security, &SCHEMA, peer_timeout / 2)?,
             scope,
             replica: unguessable().to_be_bytes(),
             url: url.to_owned(),
@@ -221,7 +240,7 @@ impl Storage for Postgres {
             match self.query(BEGIN, &[bytes(&&key[..]), bytes(&&ticket[..]), bytes(&&attempt[..])]).await {
                 Ok(rows) if rows.is_empty() => {}
                 Ok(_) => return Ok(None),
-                Err(QueryError::Offline) => return Err(Outage),
+                Err(QueryError::Offline | QueryError::Rejected) => return Err(Outage),
                 Err(QueryError::Failed) => {
                     self.finish(name, refusal());
                     return Err(Outage);

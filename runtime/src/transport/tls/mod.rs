@@ -51,7 +51,7 @@ pub(crate) fn choose(settings: &Settings) -> Result<Arc<dyn Security>, String> {
 }
 
 /// No TLS in either direction.
-struct Plain;
+pub(crate) struct Plain;
 
 impl Security for Plain {
     fn accept(&self, socket: TcpStream) -> BoxFuture<'_, io::Result<Accepted>> {
