@@ -14,7 +14,7 @@ use crate::storage::columns::new_partition;
 
 pub(super) const FILE: &str = "journal.db";
 pub(super) const WAL: &str = "journal.db-wal";
-const WAL_INDEX: &str = "journal.db-shm";
+pub(super) const WAL_INDEX: &str = "journal.db-shm";
 const FORMAT: i64 = 1;
 const APPLICATION: i64 = u32::from_be_bytes(*b"chor") as i64;
 
@@ -104,7 +104,7 @@ pub(super) fn peek(folder: &Path) -> Result<Option<Connection>, Refusal> {
     if length(&file)? == 0 {
         return Ok(None);
     }
-    let manner = match (folder.join(WAL).exists(), folder.join(WAL_INDEX).exists()) {
+    let manner = match (has_frames(&folder.join(WAL))?, folder.join(WAL_INDEX).exists()) {
         (false, _) => "immutable=1",
         (true, true) => "readonly_shm=1",
         (true, false) => "mode=ro",
@@ -120,6 +120,15 @@ pub(super) fn peek(folder: &Path) -> Result<Option<Connection>, Refusal> {
         (0, 0) if number("SELECT count(*) FROM sqlite_schema")? == 0 => Ok(None),
         _ => Err(format!("{FILE} is not a journal, but another SQLite database").into()),
     }
+}
+
+/// With a read-only index, SQLite cannot open a WAL that has only a header, or a torn one. Such a WAL holds nothing.
+fn has_frames(wal: &Path) -> io::Result<bool> {
+    let mut magic = [0; 3];
+    if length(wal)? > 32 {
+        File::open(wal)?.read_exact(&mut magic)?;
+    }
+    Ok(magic == [0x37, 0x7f, 0x06])
 }
 
 /// SQLite notices neither a last page that is cut, nor any cut while there is a WAL.

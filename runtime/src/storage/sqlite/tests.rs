@@ -6,7 +6,7 @@ use std::process::Command;
 use futures_util::future::join_all;
 use tempfile::{TempDir, tempdir};
 
-use super::folder::{FILE, WAL, length};
+use super::folder::{FILE, WAL, WAL_INDEX, length};
 use super::writer::WAL_LIMIT;
 use super::*;
 use crate::storage::conformance::{all, check, check_damage, ended, held, store, until, write};
@@ -276,4 +276,19 @@ async fn a_slow_survey_holds_up_neither_writes_nor_lookups() {
     assert!(journal.load(first.key).await.unwrap().is_some());
     go_on.send(()).unwrap();
     slow.await.unwrap().unwrap();
+}
+
+#[tokio::test]
+async fn a_crash_within_the_first_write_of_a_wal_loses_nothing() {
+    let folder = filled().await;
+    let _journal = open(&folder);
+    let wal = fs::read(folder.path().join(WAL)).unwrap();
+    for (name, bytes) in
+        [0, 10, 32, 33, 100].map(|end| (WAL, &wal[..end])).into_iter().chain([(WAL, &[9; 5000][..]), (WAL_INDEX, &[])])
+    {
+        let crashed = copy(&folder);
+        fs::write(crashed.path().join(name), bytes).unwrap();
+        assert_eq!(live_instances(crashed.path()), Ok(10), "{} bytes of {name}", bytes.len());
+        assert_eq!(all(&*open(&crashed)).await.len(), 10);
+    }
 }
