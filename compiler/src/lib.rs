@@ -23,4 +23,6 @@ pub mod source;
 mod structure;
 pub mod syntax;
 mod variants;
+#[doc(hidden)]
+pub mod versions;
 pub mod workspace;

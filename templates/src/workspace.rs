@@ -8,6 +8,7 @@ use askama::Template;
 pub struct Root;
 
 /// A role's crates.
+#[derive(Default)]
 pub struct Role {
     /// Its folder below `roles/` and `generated/roles/`.
     pub folder: String,
@@ -61,6 +62,16 @@ pub struct ServiceCrate<'a> {
     pub role: &'a Role,
     /// The dependency on the runtime, as TOML.
     pub runtime: &'a str,
+}
+
+/// The line of `generated/roles/<role>/Cargo.toml` for the role's library in a frozen version.
+#[derive(Template)]
+#[template(path = "workspace/older.toml", escape = "none")]
+pub struct OlderDependency<'a> {
+    pub name: &'a str,
+    pub package: &'a str,
+    /// Below `generated/`.
+    pub path: &'a str,
 }
 
 /// `generated/system/Cargo.toml`

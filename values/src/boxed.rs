@@ -34,6 +34,15 @@ impl<T> Boxed<T> {
     {
         Arc::unwrap_or_clone(self.0.take().expect(PRESENT))
     }
+
+    /// Boxes what `convert` makes of the value. That may go on to the boxes inside it, to any depth.
+    #[doc(hidden)]
+    pub fn convert<U>(this: Self, convert: impl FnOnce(T) -> U) -> Boxed<U>
+    where
+        T: Clone,
+    {
+        Boxed::new(with_stack(|| convert(this.into_inner())))
+    }
 }
 
 impl<T> From<T> for Boxed<T> {

@@ -14,6 +14,9 @@ use crate::source::Span;
 /// A written selection can make a process differ between the branches of an outer choice, which takes another round.
 const MOST_ROUNDS: usize = 16;
 
+/// Halving compiles the project about twice for each thing that cannot be written, and each build writes one project out.
+const MOST_TRIALS: usize = 64;
+
 /// What to write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Scope {
@@ -83,16 +86,39 @@ pub fn fix(project: &Project, scope: Scope) -> Fixed {
     draft.fixed
 }
 
-struct Draft {
+/// The project with what it infers written out, in its dependencies too, as far as it still `fits`. It must fit as it is.
+pub(crate) fn written_out(project: &Project, fits: &dyn Fn(&Compilation) -> bool) -> Option<Project> {
+    let mut draft = Some(Draft { fits, trials: MOST_TRIALS, in_dependencies: true, ..Draft::of(project) })
+        .filter(|draft| fits(&draft.compilation))?;
+    // Selections shape the code, so they come first.
+    _ = (0..MOST_ROUNDS).all(|_| draft.write_selections(|_| true));
+    draft.trials = MOST_TRIALS;
+    draft.write_protocols(|_| true);
+    Some(draft.project)
+}
+
+struct Draft<'a> {
     project: Project,
     compilation: Compilation,
     fixed: Fixed,
+    /// Whether to keep a step.
+    fits: &'a dyn Fn(&Compilation) -> bool,
+    /// How many more steps it may try.
+    trials: usize,
+    in_dependencies: bool,
 }
 
-impl Draft {
-    fn of(project: &Project) -> Draft {
-        let project = lenient(project);
-        Draft { compilation: project.compile(), project, fixed: Fixed::default() }
+impl Draft<'_> {
+    fn of(project: &Project) -> Self {
+        let (project, fits) = (lenient(project), &|compilation: &Compilation| compilation.projection.is_some());
+        Draft {
+            compilation: project.compile(),
+            project,
+            fixed: Fixed::default(),
+            fits,
+            trials: usize::MAX,
+            in_dependencies: false,
+        }
     }
 
     fn write_protocols(&mut self, wanted: impl Fn(&[&InferredProtocol]) -> bool) {
@@ -116,7 +142,7 @@ impl Draft {
         for selection in self.compilation.projection.iter().flat_map(|projection| &projection.selections) {
             by_choice.entry(selection.statement).or_default().push(selection.clone());
         }
-        by_choice.retain(|choice, _| wanted(*choice) && self.project.owns(choice.file));
+        by_choice.retain(|choice, _| wanted(*choice) && (self.in_dependencies || self.project.owns(choice.file)));
         let groups: Vec<_> = by_choice.into_values().collect();
         let written = self.keep_what_checks(&groups, |project, chosen| {
             selections::edits(project, &chosen.iter().copied().flatten().collect::<Vec<_>>())
@@ -131,12 +157,13 @@ impl Draft {
         while let Some(next) = waiting.pop() {
             let chosen: Vec<&G> = kept.iter().copied().chain(next).collect();
             let texts = apply(&self.project.sources, &edits(&self.project, &chosen));
-            if texts.is_empty() {
+            if texts.is_empty() || self.trials == 0 {
                 continue;
             }
+            self.trials -= 1;
             let project = self.project.edited(&texts);
             let compilation = project.compile();
-            if compilation.projection.is_some() {
+            if (self.fits)(&compilation) {
                 (kept, best) = (chosen, Some((texts, project, compilation)));
             } else if next.len() > 1 {
                 let (first, second) = next.split_at(next.len() / 2);

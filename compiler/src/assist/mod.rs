@@ -12,6 +12,7 @@ mod scaffold;
 mod selections;
 
 pub use edit::{Edit, Texts, apply};
+pub(crate) use fix::written_out;
 pub use fix::{Fixed, Scope, fix, lenient, sites};
 pub use infer::inferred;
 pub use scaffold::{ScaffoldError, scaffold};

@@ -16,7 +16,12 @@ type Told = BTreeMap<(Span, usize), Vec<String>>;
 pub(super) fn edits(project: &Project, selections: &[&InferredSelection]) -> Vec<Edit> {
     let told = statements(selections);
     let mut edits = Vec::new();
-    for file in project.packages[0].files.iter().filter(|file| told.keys().any(|(choice, _)| choice.file == file.id)) {
+    for file in project
+        .packages
+        .iter()
+        .flat_map(|package| &package.files)
+        .filter(|file| told.keys().any(|(choice, _)| choice.file == file.id))
+    {
         let text = &project.sources.file(file.id).text;
         let mut writer = Writer { layout: Layout::new(file.id, text), told: &told, edits: &mut edits };
         file.items.iter().filter_map(|item| item.block()).for_each(|block| writer.block(block, 0));

@@ -15,7 +15,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { path, format }: Arguments) -> Outcome {
-    let project = report::compiled(report::load(path.as_deref())?, format)?.project;
+    let project = report::with_versions(report::load(path.as_deref())?, format)?.project;
     if let Format::Human = format {
         match path.filter(|_| project.lone) {
             Some(path) => output::status("Checked", path.display()),

@@ -25,6 +25,7 @@ pub fn run(Arguments { paths, format }: Arguments) -> Outcome {
             project,
             program: compilation.program,
             projection: compilation.projection.ok_or(Failure::Reported)?,
+            versions: Default::default(),
         });
     }
     let names: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();

@@ -54,7 +54,7 @@ fn find<'n>(what: &str, wanted: &str, names: impl Iterator<Item = &'n String>) -
 }
 
 pub fn run(Arguments { path, entry, protocol, party, format }: Arguments) -> Outcome {
-    let Checked { project, program, .. } = report::checked(path.as_deref())?;
+    let Checked { project, program, .. } = report::without_versions(path.as_deref())?;
     let diagram = match (entry, protocol) {
         (Some(entry), _) => {
             let body = find("entry or procedure", &entry, program.bodies.iter().map(|body| &body.name))?;

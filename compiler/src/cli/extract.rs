@@ -11,5 +11,5 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { path }: Arguments) -> Outcome {
-    output::print(report::checked(path.as_deref())?.project.extracted())
+    output::print(report::without_versions(path.as_deref())?.project.extracted())
 }

@@ -4,7 +4,7 @@ use super::report::{self, Format, succeeded};
 use super::{Failure, Outcome, output};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::format;
-use crate::project::Project;
+use crate::project::{FROZEN_MARK, Project};
 use crate::syntax::ast::File;
 use std::path::{Path, PathBuf};
 
@@ -40,6 +40,9 @@ fn format_path(path: &Path, check: bool) -> Outcome {
 
 fn format_file(project: &Project, file: &File, check: bool) -> Outcome {
     let source = project.sources.file(file.id);
+    if source.text.starts_with(FROZEN_MARK) {
+        return Ok(());
+    }
     let formatted = format::source(file, &source.text).ok_or_else(|| {
         format!("`{}` is left as it is: the layout would change its meaning, as it can for a `///` in an odd place", source.name)
     })?;

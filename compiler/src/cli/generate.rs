@@ -1,7 +1,8 @@
 //! `chorgen generate`
 
 use super::report::{self, Checked};
-use super::{Failure, Outcome, output};
+use super::{Outcome, output};
+use crate::versions::freeze;
 use crate::workspace::{Changes, UserFiles, WantedFiles, Workspace};
 use std::path::PathBuf;
 
@@ -30,7 +31,7 @@ pub fn run(Arguments { path, check }: Arguments) -> Outcome {
 }
 
 pub fn workspace(checked: &Checked) -> Workspace<'_> {
-    Workspace::new(&checked.project.manifest, &checked.program, &checked.projection)
+    Workspace::new(&checked.project.manifest, &checked.program, &checked.projection).with_versions(&checked.versions)
 }
 
 pub fn write(checked: &Checked) -> Outcome {
@@ -46,11 +47,12 @@ pub fn write(checked: &Checked) -> Outcome {
 }
 
 fn changes(checked: &Checked) -> Outcome<Changes> {
-    let project = &checked.project;
-    if project.lone {
-        return Err(Failure::Usage("this command needs a project, not a lone file; `chorgen new NAME` makes one".into()));
-    }
-    let plan = WantedFiles::new(&workspace(checked), &project.sources, &UserFiles::read(&project.root)?)?;
+    let Checked { project, program, projection, .. } = checked;
+    report::needs_project(project)?;
+    let frozen = (!program.durable.is_empty()).then(|| freeze(project, program, projection)).transpose()?;
+    let workspace = workspace(checked).with_source(frozen.as_ref().map(|frozen| frozen.text.as_str()));
+    let plan = WantedFiles::new(&workspace, &project.sources, &UserFiles::read(&project.root)?)?;
+    plan.notes.iter().for_each(|note| output::status("Keeping", note));
     plan.warnings.iter().for_each(output::warning);
     Ok(Changes::find(&project.root, &plan)?)
 }

@@ -9,6 +9,7 @@ mod explain;
 mod extract;
 mod fix;
 mod fmt;
+mod freeze;
 mod generate;
 mod infer;
 mod instances;
@@ -34,6 +35,8 @@ enum Command {
     Check(check::Arguments),
     /// Write the Cargo workspace and deploy/
     Generate(generate::Arguments),
+    /// Write the program to versions/, so that later builds can still run its instances
+    Freeze(freeze::Arguments),
     /// Generate, then build each role's binary
     Build(build::Arguments),
     /// Build and start every role on this machine
@@ -78,6 +81,7 @@ impl Command {
             Command::New(arguments) => new::run(arguments),
             Command::Check(arguments) => check::run(arguments),
             Command::Generate(arguments) => generate::run(arguments),
+            Command::Freeze(arguments) => freeze::run(arguments),
             Command::Build(arguments) => build::run(arguments),
             Command::Run(arguments) => run::run(arguments),
             Command::Instances(arguments) => instances::run(arguments),

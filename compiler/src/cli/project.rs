@@ -11,7 +11,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { path }: Arguments) -> Outcome {
-    let report::Checked { project, .. } = report::checked(path.as_deref())?;
+    let report::Checked { project, .. } = report::without_versions(path.as_deref())?;
     let (text, unsplit) = project.endpoints();
     for name in unsplit {
         let place = project.sources.position(name.span);

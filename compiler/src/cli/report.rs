@@ -7,6 +7,7 @@ use crate::model::Program;
 use crate::project::{Overlay, Project};
 use crate::projection::endpoint::Projection;
 use crate::source::Sources;
+use crate::versions::Versions;
 use std::path::Path;
 
 /// More than this would only scroll the first ones away. JSON has them all.
@@ -25,6 +26,8 @@ pub struct Checked {
     pub project: Project,
     pub program: Program,
     pub projection: Projection,
+    /// It is empty unless the command has asked for them.
+    pub versions: Versions,
 }
 
 /// The project at `path`, or else the one around the current folder.
@@ -34,15 +37,34 @@ pub fn load(path: Option<&Path>) -> Outcome<Project> {
 
 /// Loads and compiles, shows the diagnostics, and fails if one is an error.
 pub fn checked(path: Option<&Path>) -> Outcome<Checked> {
+    with_versions(load(path)?, Format::Human)
+}
+
+/// The same, for a command that frozen files do not concern.
+pub fn without_versions(path: Option<&Path>) -> Outcome<Checked> {
     compiled(load(path)?, Format::Human)
 }
 
-pub fn compiled(project: Project, format: Format) -> Outcome<Checked> {
+pub fn with_versions(project: Project, format: Format) -> Outcome<Checked> {
+    let mut checked = compiled(project, format)?;
+    checked.versions = Versions::load(&checked.project, &checked.program, &checked.projection)?;
+    let shown = checked.versions.reports.iter().map(|report| show(&report.diagnostics, &report.sources, format));
+    shown.fold(Ok(()), Result::and).map(|()| checked)
+}
+
+pub fn needs_project(project: &Project) -> Outcome {
+    match project.lone {
+        true => Err(Failure::Usage("this command needs a project, not a lone file; `chorgen new NAME` makes one".into())),
+        false => Ok(()),
+    }
+}
+
+fn compiled(project: Project, format: Format) -> Outcome<Checked> {
     let Compilation { program, projection, diagnostics, .. } = project.compile();
     show(&diagnostics, &project.sources, format)?;
     let fault =
         || Failure::Message("this program cannot be compiled, and chorgen has failed to say why: please report it".into());
-    Ok(Checked { project, program, projection: projection.ok_or_else(fault)? })
+    Ok(Checked { project, program, projection: projection.ok_or_else(fault)?, versions: Versions::default() })
 }
 
 /// Fails if one of `diagnostics` is an error.

@@ -15,6 +15,6 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { protocol, path }: Arguments) -> Outcome {
-    let Checked { project, program, .. } = report::checked(path.as_deref())?;
+    let Checked { project, program, .. } = report::without_versions(path.as_deref())?;
     output::print(assist::scaffold(&project, &program, &protocol)?)
 }

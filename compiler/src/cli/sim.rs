@@ -52,7 +52,7 @@ fn stub(text: &str) -> Result<(String, String), &'static str> {
 }
 
 pub fn run(Arguments { path, call, input, seed, runs, loss, stubs, trace, diagram, max_steps }: Arguments) -> Outcome {
-    let Checked { project, program, projection } = report::checked(path.as_deref())?;
+    let Checked { project, program, projection, .. } = report::without_versions(path.as_deref())?;
     let simulation = Simulation::new(
         &program,
         &projection,

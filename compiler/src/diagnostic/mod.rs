@@ -21,6 +21,7 @@ pub enum Kind {
     Composition,
     Manifest,
     Limit,
+    Version,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize)]

@@ -19,6 +19,7 @@ mod tables;
 mod tidy;
 mod types;
 mod uses;
+pub(crate) mod versions;
 mod wire;
 
 pub use role::{Method, methods};
@@ -49,10 +50,21 @@ struct Shared<'a> {
     journal: journal::Journal,
     statics: description::Statics,
     arms: tables::ArmNames<'a>,
+    upgrades: versions::Upgrades<'a>,
 }
 
 /// The sources of the crate of types, and of each built role's library.
 pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manifest: &Manifest) -> Vec<File> {
+    emit_with(program, projection, sources, manifest, versions::Upgrades::default())
+}
+
+pub(crate) fn emit_with(
+    program: &Program,
+    projection: &Projection,
+    sources: &Sources,
+    manifest: &Manifest,
+    upgrades: versions::Upgrades,
+) -> Vec<File> {
     let names = &names::Names::new(program, &manifest.project.name);
     // A fingerprint must not depend on where routines are cut.
     let (fingerprints, journaled) = fingerprint::Fingerprints::with_journaled(program, projection);
@@ -61,7 +73,8 @@ pub fn emit(program: &Program, projection: &Projection, sources: &Sources, manif
     let Split { projection, origins } = &split;
     let (types, calls) = (types::Types::new(program, names), calls::CallGraph::new(program, projection, &journal));
     let arms = tables::ArmNames::new(program, projection);
-    let shared = Shared { program, projection, origins, sources, manifest, names, types, calls, wire, journal, statics, arms };
+    let shared =
+        Shared { program, projection, origins, sources, manifest, names, types, calls, wire, journal, statics, arms, upgrades };
     let roles =
         shared.statics.built.iter().map(|&role| (format!("roles/{}", names.role(role).folder), role::files(&shared, role)));
     let crates = [("types".to_string(), library::files(&shared))].into_iter().chain(roles);

@@ -12,7 +12,7 @@ use super::names::{Case, Names, Namespace};
 use super::print::{self, Mentions, doc, number};
 use super::tables::{Id, Positions};
 use super::types::{Types, packet};
-use super::{Shared, description, openapi};
+use super::{Shared, description, openapi, versions};
 use crate::model::{Function, FunctionId, InputId, Program, RoleId, VarId};
 use crate::projection::endpoint::{RoutineId, RoutineKind};
 
@@ -29,7 +29,7 @@ pub struct Method {
     pub signature: String,
 }
 
-fn declared(program: &Program, role: RoleId) -> impl Iterator<Item = (FunctionId, &Function)> {
+pub(super) fn declared(program: &Program, role: RoleId) -> impl Iterator<Item = (FunctionId, &Function)> {
     let all = (0..).map(FunctionId).zip(&program.functions);
     all.filter(move |(_, function)| function.role == Some(role) && function.body.is_none() && function.concrete)
 }
@@ -48,16 +48,18 @@ pub(super) fn parameters(program: &Program, types: &Types, method: &Function) ->
 /// The methods of a role's trait.
 pub fn methods(program: &Program, names: &Names, role: RoleId) -> Vec<Method> {
     let types = Types::new(program, names);
-    let text = |ty: &TokenStream| ty.to_string().replace(' ', "").replace(',', ", ").replace(", )", ",)");
-    let method = |(id, function): (FunctionId, &Function)| {
-        let (name, (variables, spelled)) = (names.method(id).to_string(), parameters(program, &types, function));
-        let rest: String = variables.iter().zip(&spelled).map(|(name, ty)| format!(", {name}: {}", text(ty))).collect();
-        let signature =
-            format!("async fn {name}(&self, context: &Context{rest}) -> Result<{}>", text(&types.rust(&function.result)));
-        let parameters = ["context".to_string()].into_iter().chain(variables.iter().map(Ident::to_string)).collect();
-        Method { name, source_name: function.name.clone(), doc: function.doc.clone(), parameters, signature }
-    };
-    declared(program, role).map(method).collect()
+    declared(program, role).map(|(id, _)| method(program, &types, &quote!(types::), id, names.method(id))).collect()
+}
+
+/// `home` is the path of the program's types.
+pub(super) fn method(program: &Program, types: &Types, home: &TokenStream, id: FunctionId, name: &Ident) -> Method {
+    let text = |ty| types.spell(ty, home).to_string().replace(' ', "").replace(',', ", ").replace(", )", ",)");
+    let (function, variables) = (&program.functions[id], variable_names(program, &program.functions[id].parameters));
+    let typed = variables.iter().zip(&function.parameters);
+    let rest: String = typed.map(|(name, &variable)| format!(", {name}: {}", text(&program.variables[variable].ty))).collect();
+    let signature = format!("async fn {name}(&self, context: &Context{rest}) -> Result<{}>", text(&function.result));
+    let parameters = ["context".to_string()].into_iter().chain(variables.iter().map(Ident::to_string)).collect();
+    Method { name: name.to_string(), source_name: function.name.clone(), doc: function.doc.clone(), parameters, signature }
 }
 
 /// Each file's name and text.
@@ -98,6 +100,13 @@ pub(super) fn files(shared: &Shared, role: RoleId) -> Vec<(&'static str, String)
             modules.extend(quote!(mod #module;));
         }
     }
+    let adapters = versions::module(shared, role);
+    modules.extend(adapters.is_some().then(|| {
+        quote!(
+            pub mod versions;
+        )
+    }));
+    files.extend(adapters.into_iter().chain(versions::source(shared, role)));
     let items = [role_trait(shared, role), service];
     let exports = quote! {
         pub use chorgen_runtime::{self as runtime, Context, Result};
@@ -130,7 +139,8 @@ fn role_trait(shared: &Shared, role: RoleId) -> TokenStream {
     let (name, declaration) = (names.role_trait(role), &program.roles[role]);
     let text =
         doc(&format!("What `{}` leaves to Rust. Write each method as an `async fn`.\n\n{}", declaration.name, declaration.doc));
-    quote!(#text pub trait #name: Send + Sync + 'static { #(#methods)* })
+    let kept = versions::trait_methods(shared, role);
+    quote!(#text pub trait #name: Send + Sync + 'static { #(#methods)* #(#kept)* })
 }
 
 fn is_resumed(shared: &Shared, callable: Callable) -> bool {
@@ -230,11 +240,12 @@ fn service(shared: &Shared, role: RoleId, signatures: &Signatures, items: &[Item
         quote!(accept(#description, #closure))
     });
     let inputs = (0..program.inputs.len()).map(InputId).filter(|&id| program.inputs[id].role == role).map(|id| statics.input(id));
-    let bare = declared(program, role).next().is_none().then(|| quote!(without_methods()));
+    let is_bare = declared(program, role).next().is_none() && versions::trait_methods(shared, role).is_empty();
+    let bare = is_bare.then(|| quote!(without_methods()));
 
     // One statement each: rustc would recurse along a chain of thousands of calls.
     routes.extend(accepts.chain(inputs.map(|input| quote!(input(#input)))).chain(bare));
-    routes.extend(durability(shared, role, signatures));
+    routes.extend(durability(shared, role, signatures).into_iter().chain(versions::calls(shared, role)));
     let (position, name, project) = (statics.role(role), &statics.roles[role.0], &shared.manifest.project.name);
     let new = quote!(Service::new(&types::description::PROJECT, #position, include_str!("openapi.json"), role));
     let rest = match routes.pop() {

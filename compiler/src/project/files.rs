@@ -1,6 +1,6 @@
 //! Finding, reading and replacing files.
 
-use super::Overlay;
+use super::{Overlay, encoding};
 use crate::manifest;
 use crate::syntax::limits::FILE_BYTES;
 use std::fs::{self, File};
@@ -8,11 +8,29 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};
 
+/// The folder of a project's frozen files.
+pub const VERSIONS: &str = "versions";
+/// A frozen file of any format begins with this, and then has the format's number.
+pub const FROZEN_MARK: &str = "//: frozen ";
+
+/// The 3 of `3.chor`.
+pub fn frozen_number(path: &Path) -> Option<u32> {
+    let digits = path.file_name()?.to_str()?.strip_suffix(".chor")?;
+    digits.parse().ok().filter(|number: &u32| number.to_string() == digits)
+}
+
 /// Reads at most a little more than the limit, so that an endless file is no trouble.
 pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)?.take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
+}
+
+pub fn read_text(path: &Path) -> io::Result<String> {
+    if !fs::metadata(path)?.is_file() {
+        return Err(io::Error::other("it is no file"));
+    }
+    encoding::decode(&read(path)?).map(|(text, _)| text).map_err(|fault| io::Error::other(format!("it {}", fault.cause)))
 }
 
 pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
@@ -29,6 +47,10 @@ pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 fn is_source(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("chor"))
+}
+
+pub fn is_visible_source(path: &Path) -> bool {
+    is_source(path) && !is_hidden(path)
 }
 
 /// Editors and archivers leave hidden copies of sources. Build caches and other projects are not ours either.

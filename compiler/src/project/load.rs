@@ -141,12 +141,20 @@ impl<'a> Loader<'a> {
     /// Each source once, however many folders and links lead to it.
     pub fn sources(&mut self, folder: &Folder, manifest: &Manifest, missing: &mut Vec<Diagnostic>) -> Vec<SourcePath> {
         let (mut sources, mut seen) = (Vec::new(), BTreeSet::new());
+        let versions = resolve(&folder.path.join(files::VERSIONS));
         let error =
             |message| Diagnostic::error(Kind::Manifest, "missing-sources", manifest.place(&["project", "sources"]), message);
         for written in &manifest.project.sources {
             let base = resolve(&folder.path.join(written));
+            // A manifest that names `versions` itself has sources there, but not the numbered files.
+            let is_frozen = |path: &Path| {
+                path.starts_with(&versions)
+                    && (!base.starts_with(&versions)
+                        || (path.parent() == Some(&versions) && files::frozen_number(path).is_some()))
+            };
+            let mut is_new = |path: PathBuf| !is_frozen(&path) && seen.insert(path);
             match files::sources_below(&base, self.overlay) {
-                Ok(paths) => sources.extend(paths.iter().filter(|path| seen.insert(resolve(path))).map(|path| {
+                Ok(paths) => sources.extend(paths.iter().filter(|path| is_new(resolve(path))).map(|path| {
                     let below = Path::new(written).join(path.strip_prefix(&base).unwrap_or(path));
                     let parts = below.iter().filter(|part| *part != ".").map(|part| part.to_string_lossy());
                     (resolve(path), folder.shown.clone() + &parts.collect::<Vec<_>>().join("/").replacen("//", "/", 1))

@@ -9,7 +9,7 @@ mod git;
 mod load;
 mod standard;
 
-pub(crate) use files::replace as replace_file;
+pub(crate) use files::{FROZEN_MARK, VERSIONS, frozen_number, is_visible_source, read_text, replace as replace_file};
 
 use crate::compile::{Compilation, Options, compile};
 use crate::diagnostic::Diagnostic;

@@ -93,7 +93,7 @@ impl<'a> Survey<'a> {
 
     /// Writes in full the names that the file does not import.
     fn qualify(&self, mut stub: String) -> String {
-        for (name, before, after) in [("Context", "&", ""), ("Result", "-> ", "<"), ("types", "", "::")] {
+        for (name, before, after) in [("Context", "&", ""), ("Result", "-> ", "<"), ("types", "", "::"), ("versions", "", "::")] {
             if !self.imported.contains("*") && !self.imported.contains(name) {
                 stub = stub.replace(&format!("{before}{name}{after}"), &format!("{before}service::{name}{after}"));
             }

@@ -20,18 +20,23 @@ pub use template::instantiate;
 pub use user_files::UserFiles;
 pub use write::Changes;
 
+use std::collections::BTreeMap;
+
 use crate::compile::Compilation;
 use crate::emit::names::{Names, RoleNames};
+use crate::emit::versions::{Kept, Upgrades};
 use crate::emit::{self, Method};
 use crate::manifest::Manifest;
 use crate::model::{Program, RoleId};
 use crate::project::Project;
 use crate::projection::endpoint::Projection;
+use crate::versions::Versions;
 
 /// Reads the user's Rust, and gives [`Workspace::with_missing_methods`]. A lone file or a project with errors has none.
 pub fn missing_methods(project: &Project, compilation: &Compilation) -> Result<Vec<(String, String)>, Error> {
     let Some(projection) = compilation.projection.as_ref().filter(|_| !project.lone) else { return Ok(Vec::new()) };
-    let workspace = Workspace::new(&project.manifest, &compilation.program, projection);
+    let versions = Versions::load(project, &compilation.program, projection).map_err(Error::io("read", &project.root))?;
+    let workspace = Workspace::new(&project.manifest, &compilation.program, projection).with_versions(&versions);
     Ok(workspace.with_missing_methods(&UserFiles::read(&project.root)?))
 }
 
@@ -42,6 +47,7 @@ pub struct Workspace<'a> {
     projection: &'a Projection,
     names: Names,
     roles: Vec<Role>,
+    upgrades: Upgrades<'a>,
 }
 
 /// A role that the project builds.
@@ -53,9 +59,21 @@ pub struct Role {
     replicas: u32,
     contacts: topology::Contacts,
     methods: Vec<Method>,
+    /// The names of those methods that only frozen versions call, each with the reason.
+    kept: Vec<(String, String)>,
 }
 
 impl Role {
+    /// Adds those of a frozen version, whose `roles` stand by today's ids. The routes of inputs are today's alone.
+    fn add_contacts(&mut self, old: topology::Contacts, roles: &BTreeMap<RoleId, RoleId>) {
+        let contacts = &mut self.contacts;
+        contacts.peers.extend(roles.iter().filter(|(_, role)| old.peers.contains(role)).map(|(today, _)| today));
+        contacts.public |= old.public;
+        contacts.has_outsiders |= old.has_outsiders;
+        contacts.is_durable |= old.is_durable;
+        contacts.is_durable_root |= old.is_durable_root;
+    }
+
     /// A request for an input may reach any replica, which must then find the one with the claim. So may a durable call's repeat.
     fn needs_store(&self) -> bool {
         (self.contacts.has_inputs || self.contacts.is_durable_root) && self.replicas > 1
@@ -74,10 +92,36 @@ impl<'a> Workspace<'a> {
         let role = |((id, contacts), port): ((RoleId, _), _)| {
             let name = program.roles[id].name.clone();
             let (replicas, methods) = (manifest.replicas(&name), emit::methods(program, &names, id));
-            Role { id, name, names: names.role(id).clone(), port, replicas, contacts, methods }
+            Role { id, name, names: names.role(id).clone(), port, replicas, contacts, methods, kept: Vec::new() }
         };
         let roles = contacts.into_iter().zip(ports).map(role).collect();
-        Workspace { manifest, program, projection, names, roles }
+        Workspace { manifest, program, projection, names, roles, upgrades: Upgrades::default() }
+    }
+
+    /// The roles also run the frozen versions, with the peers and the methods that those need.
+    pub(crate) fn with_versions(mut self, versions: &'a Versions) -> Self {
+        self.upgrades.older = &versions.older;
+        for older in &versions.older {
+            let mut contacts = topology::contacts(&older.program, &older.projection);
+            for role in &mut self.roles {
+                if let Some(old) = older.roles.get(&role.id).and_then(|old| contacts.remove(old)) {
+                    role.add_contacts(old, &older.roles);
+                }
+            }
+        }
+        for role in &mut self.roles {
+            for Kept { method, reason } in emit::versions::kept(self.program, &self.names, role.id, &versions.older) {
+                role.kept.push((method.name.clone(), reason));
+                role.methods.push(method);
+            }
+        }
+        self
+    }
+
+    /// The roots of what is durable embed this frozen text of the program.
+    pub(crate) fn with_source(mut self, source: Option<&'a str>) -> Self {
+        self.upgrades.source = source;
+        self
     }
 
     pub fn roles(&self) -> &[Role] {

@@ -8,6 +8,9 @@ use chorgen_templates::workspace as templates;
 
 use super::{Error, Role, UserFiles, Workspace, deploy, members, methods, runtime_copy, starter};
 use crate::emit;
+use crate::emit::names::Names;
+use crate::emit::versions::Older;
+use crate::model::RoleId;
 use crate::source::Sources;
 
 /// What a project's folder should hold. [`Changes`](super::Changes) compares it with the disk.
@@ -17,6 +20,8 @@ pub struct WantedFiles {
     pub(super) files: BTreeMap<String, File>,
     /// What the user's Rust must change before it compiles, and what of it is no longer built.
     pub warnings: Vec<String>,
+    /// The old methods that the traits keep, and why.
+    pub(crate) notes: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -47,7 +52,9 @@ impl WantedFiles {
             plan.add("tests/Cargo.toml", templates::TestsCrate { project: &workspace.manifest.project.name });
         }
         plan.generated_crates(workspace, &crates, has_tests);
-        for file in emit::emit(workspace.program, workspace.projection, sources, workspace.manifest) {
+        let Workspace { program, projection, manifest, upgrades, .. } = workspace;
+        let older = upgrades.older.iter().flat_map(|older| older.files(manifest));
+        for file in emit::emit_with(program, projection, sources, manifest, *upgrades).into_iter().chain(older) {
             plan.add(format!("generated/{}", file.path), file.text);
         }
         deploy::add(workspace, &mut plan);
@@ -92,6 +99,7 @@ impl WantedFiles {
             }
             Some(_) => {}
         }
+        self.notes.extend(role.kept.iter().map(|(name, reason)| format!("`{}::{name}`, because {reason}", names.trait_name)));
         if needs_main {
             self.add_as(Treatment::Formatted, main, starter::main(&template));
         }
@@ -116,14 +124,43 @@ impl WantedFiles {
             self.add("generated/system/src/lib.rs", starter::system(roles));
         }
         let runtime = &runtime_dependency(workspace, 2);
-        for role in roles {
-            self.add(format!("generated/roles/{}/Cargo.toml", role.folder), templates::ServiceCrate { generated, role, runtime });
+        let mut manifests: BTreeMap<_, _> = (workspace.roles.iter().zip(roles))
+            .map(|(own, role)| (own.id, templates::ServiceCrate { generated, role, runtime }.to_string().trim_end().to_owned()))
+            .collect();
+        for older in workspace.upgrades.older {
+            for (role, dependency) in self.older_crates(workspace, older) {
+                manifests.entry(role).and_modify(|manifest| *manifest += &format!("\n{dependency}"));
+            }
+        }
+        for role in &workspace.roles {
+            self.add(format!("generated/roles/{}/Cargo.toml", role.names.folder), &manifests[&role.id]);
         }
         if project.runtime.is_none() {
             for (path, text) in runtime_copy::files() {
                 self.add_as(Treatment::Pinned, format!("{}/{path}", members::RUNTIME), text);
             }
         }
+    }
+
+    /// Gives the line by which each of today's roles depends on its old library.
+    fn older_crates(&mut self, workspace: &Workspace, older: &Older) -> Vec<(RoleId, String)> {
+        let (project, folder) = (&workspace.manifest.project, older.folder());
+        // No package of today's ends like this, since a role's name gives only `-`.
+        let (names, package) = (Names::new(&older.program, &project.name), |name: &str| format!("{name}_v{}", older.number));
+        let types = &package(names.types_package());
+        let generated = &templates::Generated { project: &project.name, version: &project.version, types };
+        let runtime = &runtime_dependency(workspace, 3);
+        self.add(format!("generated/{folder}/types/Cargo.toml"), templates::TypesCrate { generated, runtime });
+        self.add_as(Treatment::Pinned, format!("generated/{folder}/types/build.rs"), starter::build_script());
+        let runtime = &runtime_dependency(workspace, 4);
+        let library = |(&today, &old)| {
+            let (path, service) = (format!("{folder}/roles/{}", names.role(old).folder), package(&names.role(old).package));
+            let dependency = templates::OlderDependency { name: &older.dependency(), package: &service, path: &path }.to_string();
+            let role = &templates::Role { service, ..Default::default() };
+            self.add(format!("generated/{path}/Cargo.toml"), templates::ServiceCrate { generated, role, runtime });
+            (today, dependency.trim_end().to_owned())
+        };
+        older.roles.iter().map(library).collect()
     }
 
     fn root(&mut self, roles: &[templates::Role], has_tests: bool, user: &UserFiles) -> Result<(), Error> {
@@ -171,6 +208,7 @@ fn runtime_dependency(workspace: &Workspace, depth: usize) -> String {
     let stated = table.get("features").and_then(toml::Value::as_array).into_iter().flatten().filter_map(toml::Value::as_str);
     let mut features: Vec<_> = stated.chain(manifest.project.features.iter().map(String::as_str)).collect();
     features.extend(emit::runtime_features(workspace.program, workspace.projection));
+    features.extend(workspace.upgrades.older.iter().flat_map(|older| emit::runtime_features(&older.program, &older.projection)));
     features.extend(workspace.roles.iter().any(Role::needs_store).then_some("store"));
     let mut urls = manifest.channels.values().flat_map(|channel| &channel.urls);
     features.extend(urls.any(|url| url.starts_with("https:")).then_some("tls"));

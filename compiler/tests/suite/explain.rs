@@ -2,13 +2,15 @@
 //!
 //! A page's `wrong` and `right` projects are made of its fenced blocks: `chor` is the source, and `toml` the manifest. A
 //! block without either word belongs to both. A further word, `latin1` or `huge`, says how the file is stored.
-//! A `partner` block is another project, with which each of the two is composed.
+//! A `partner` block is another project, with which each of the two is composed. An `earlier` block is a program that has been
+//! frozen, and a block in the language `frozen` is a frozen file.
 
 use crate::support::{Folder, compile, files_below, rendered};
 use chorgen::compile::Compilation;
 use chorgen::compose::{Component, compose};
 use chorgen::diagnostic::explain::{PAGES, page};
 use chorgen::project::Project;
+use chorgen::versions::Versions;
 use std::collections::BTreeSet;
 
 fn project(page: &str, side: &str) -> Option<Folder> {
@@ -20,10 +22,14 @@ fn project(page: &str, side: &str) -> Option<Folder> {
         let path = match words[0] {
             "chor" => "src/main.chor",
             "toml" => "chorgen.toml",
+            "frozen" => "versions/1.chor",
             _ => continue,
         };
         if words.get(1) == Some(&"partner") {
             folder.write("partner.chor", text);
+        } else if words.get(1) == Some(&"earlier") {
+            folder.write(path, text);
+            folder.succeed(&["freeze"]);
         } else if words.get(1).is_none_or(|word| *word == side) {
             found |= words.len() > 1;
             folder.write(path, stored(text, words.get(2).copied()));
@@ -33,7 +39,13 @@ fn project(page: &str, side: &str) -> Option<Folder> {
 }
 
 fn diagnose(folder: &Folder) -> (Project, Compilation) {
-    let (project, mut compilation) = folder.compile("");
+    let (mut project, mut compilation) = folder.compile("");
+    if let Some(projection) = &compilation.projection
+        && let Some(report) = Versions::load(&project, &compilation.program, projection).unwrap().reports.pop()
+    {
+        project.sources = report.sources;
+        compilation.diagnostics.extend(report.diagnostics);
+    }
     if folder.path("partner.chor").exists() {
         let (partner, compiled) = compile(&folder.read("partner.chor"));
         let own = Component { name: "example", program: &compilation.program, sources: &project.sources };

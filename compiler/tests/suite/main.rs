@@ -31,4 +31,5 @@ mod simulator;
 mod soundness;
 mod support;
 mod syntax;
+mod versions;
 mod wildcards;

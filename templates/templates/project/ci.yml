@@ -37,6 +37,8 @@ jobs:
       - run: cargo fmt --check
       - run: cargo clippy --all-targets -- -D warnings
       - run: cargo test
+      # A release must not start instances of a version that later builds cannot run.
+      - run: chorgen freeze --check
       - name: Build each role's binary
         run: |
           mkdir dist
