@@ -248,7 +248,10 @@ async fn the_files_stay_bounded_while_readers_overlap() {
     let reader = async || {
         while !stop.load(SeqCst) {
             let slow = read(&journal.lookups, |connection| {
-                connection.query_row("SELECT epoch FROM journal", [], |_| Ok(std::thread::sleep(Duration::from_millis(100))))
+                connection.query_row("SELECT epoch FROM journal", [], |_| {
+                    std::thread::sleep(Duration::from_millis(100));
+                    Ok(())
+                })
             });
             slow.await.unwrap();
         }
