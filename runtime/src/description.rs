@@ -55,6 +55,10 @@ pub struct Limits {
     pub session_timeout: Duration,
     /// How long running instances may go on after a signal to stop.
     pub grace: Duration,
+    /// How long an ended durable instance is kept, with its outcome and its idempotency key.
+    pub retention: Duration,
+    /// The size of the journal above which new durable calls are refused.
+    pub stored_bytes: Option<usize>,
 }
 
 impl Limits {
@@ -74,6 +78,8 @@ impl Limits {
         body_timeout: Duration::from_secs(30),
         session_timeout: Duration::from_secs(300),
         grace: Duration::from_secs(25),
+        retention: Duration::from_secs(24 * 3600),
+        stored_bytes: None,
     };
 }
 

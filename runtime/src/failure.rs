@@ -25,6 +25,10 @@ pub enum Cause {
     Unavailable,
     /// A deadline has passed.
     Deadline,
+    /// An operator has cancelled the instance.
+    Cancelled,
+    /// An operator has ended it without compensations.
+    Killed,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,6 +50,12 @@ impl Failure {
             detail.replace_range(end.., "…");
         }
         Failure { cause, role: role.to_owned(), detail, source: source.to_owned(), compensations: Vec::new() }
+    }
+
+    /// `cause` is `Cancelled` or `Killed`.
+    pub(crate) fn ordered(cause: Cause, role: &str) -> Self {
+        let verb = if cause == Cause::Killed { "killed" } else { "cancelled" };
+        Failure::new(cause, role, "", format!("an operator has {verb} the instance"))
     }
 
     pub(crate) fn lost(role: &str, source: &str) -> Self {

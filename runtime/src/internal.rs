@@ -4,7 +4,7 @@ pub use crate::engine::Counters;
 pub use crate::failure::{At, Cause, Failure, Fault, Run};
 pub use crate::host::{Config, Node, Role, Root, Running, Waiting};
 pub use crate::process::{
-    Call, Correlation, Ends, Label, Line, Observer, Port, Process, ReceiveEnd, SendEnd, Server, Step, Traffic,
+    Call, Correlation, Ends, Label, Line, Observer, Port, Process, ReceiveEnd, Rounds, SendEnd, Server, Step, Traffic,
 };
 #[cfg(feature = "simulation")]
 pub use crate::service::simulation;

@@ -5,6 +5,8 @@
 
 #[doc(hidden)]
 pub mod description;
+#[cfg(feature = "durable")]
+mod durable;
 mod engine;
 mod failure;
 mod host;

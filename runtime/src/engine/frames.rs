@@ -19,6 +19,7 @@ pub(crate) struct EndId {
 
 /// One process's frames, by the process at their other end.
 #[derive(Default)]
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Frames {
     pairs: IdMap<ProcessId, Pair>,
     /// The weight of attempts on frames that have not been declared here.
@@ -26,6 +27,7 @@ pub(super) struct Frames {
 }
 
 #[derive(Default)]
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 struct Pair {
     node: Option<NodeId>,
     outward: u64,
@@ -37,8 +39,10 @@ struct Pair {
 }
 
 #[derive(Default)]
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 struct Inbound {
     value: Option<Payload>,
+    #[cfg_attr(feature = "durable", serde(skip))]
     reader: Option<Waker>,
 }
 
@@ -155,6 +159,6 @@ impl Engine {
 
     /// What an end has seen since it was first watched.
     pub fn seen(&self, id: InstanceId, end: EndId) -> Option<Payload> {
-        self.instances.get(&id)?.watched_ends.get(&end)?.clone()
+        self.instances.get(&id).and_then(|instance| instance.watched_ends.get(&end)).or(self.watched_ends.get(&end))?.clone()
     }
 }

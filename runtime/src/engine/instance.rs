@@ -8,11 +8,12 @@ use super::early::Ticket;
 use super::frames::{EndId, Frames};
 use super::queue::Queue;
 use super::{Action, Engine, Outbox, Wait};
-use crate::failure::Failure;
+use crate::failure::{Cause, Failure};
 use crate::wire::{Count, IdMap, InstanceId, Lane, NodeId, Payload, ProcessId, Record};
 
 /// What a process has asked to be run if its instance fails.
 #[derive(Debug)]
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Compensation {
     pub process: ProcessId,
     pub routine: u64,
@@ -20,6 +21,7 @@ pub(crate) struct Compensation {
 }
 
 #[derive(Default, PartialEq, Eq)]
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum Stage {
     /// There is only mail for processes that have not started.
     #[default]
@@ -33,30 +35,42 @@ pub(super) enum Stage {
 }
 
 #[derive(Default)]
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Instance {
     pub stage: Stage,
+    #[cfg_attr(feature = "durable", serde(skip))]
     pub joined: Duration,
     pub slots: IdMap<ProcessId, Box<Slot>>,
     pub live: usize,
     /// The change in live processes that the root has not been told.
     pub unreported: Count,
     /// Something stays here until the root concludes.
-    holds: bool,
+    pub holds: bool,
     pub had_lossy: bool,
     has_adopted: bool,
     /// How many times the root has asked to conclude.
     owed: usize,
     pub compensations: Vec<Compensation>,
     pub watched_ends: IdMap<EndId, Option<Payload>>,
-    /// The full queues that processes here send to: where each is, and who waits.
-    pub paused: IdMap<(ProcessId, Lane), (NodeId, Option<Waker>)>,
+    /// The full queues that processes here send to.
+    pub paused: IdMap<(ProcessId, Lane), Paused>,
     /// The replicas that the instance goes on without.
     pub gone: Vec<NodeId>,
     /// Placements whose launch has not left, and when the first of them was made.
+    #[cfg_attr(feature = "durable", serde(skip))]
     pub unlaunched: usize,
+    #[cfg_attr(feature = "durable", serde(skip))]
     pub placing_since: Duration,
 }
 
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Paused {
+    pub at: NodeId,
+    #[cfg_attr(feature = "durable", serde(skip))]
+    pub sender: Option<Waker>,
+}
+
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum Life {
     Early(Ticket),
     Live(Live),
@@ -64,14 +78,18 @@ pub(super) enum Life {
     Ended,
 }
 
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Live {
+    #[cfg_attr(feature = "durable", serde(skip))]
     pub name: &'static str,
     pub has_compensations: bool,
     /// With the uptime at which it began.
+    #[cfg_attr(feature = "durable", serde(skip))]
     pub wait: Option<(Wait, Duration)>,
 }
 
 /// A process's mail.
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Slot {
     pub life: Life,
     pub queues: IdMap<Lane, Queue>,
@@ -208,8 +226,9 @@ impl Engine {
         match instance.stage {
             Stage::Awaited => self.remove(id),
             Stage::Running => {
-                instance.stage = Stage::Stopping { failed: failure.is_some() };
-                let compensations_follow = failure.is_some() && !instance.compensations.is_empty();
+                let failed = failure.as_ref().is_some_and(|failure| failure.cause != Cause::Killed);
+                instance.stage = Stage::Stopping { failed };
+                let compensations_follow = failed && !instance.compensations.is_empty();
                 instance.stop_processes(id, failure, compensations_follow, &mut self.out);
                 self.wind_up(id);
             }
@@ -241,13 +260,16 @@ impl Engine {
         let Some(instance) = self.instances.remove(&id) else { return };
         self.guests -= usize::from(instance.stage != Stage::Awaited && id.root != self.out.me.id);
         instance.release_compensations(id, &mut self.out);
+        if self.out.is_durable {
+            self.watched_ends.extend(instance.watched_ends);
+        }
         for slot in instance.slots.into_values() {
             if let Life::Early(ticket) = slot.life {
                 self.early.remove(ticket);
             }
             self.out.wake(slot.queues.into_values().filter_map(|queue| queue.reader));
         }
-        self.out.wake(instance.paused.into_values().filter_map(|(_, sender)| sender));
+        self.out.wake(instance.paused.into_values().filter_map(|paused| paused.sender));
         for _ in 0..instance.owed {
             self.out.post_if_watched(id.root, Record::Concluded { instance: id });
         }
@@ -259,6 +281,6 @@ impl Engine {
         instance.gone.push(node);
         self.out
             .wake(instance.slots.values_mut().flat_map(|slot| slot.queues.values_mut()).filter_map(|queue| queue.reader.take()));
-        self.out.wake(instance.paused.extract_if(|_, (at, _)| *at == node).filter_map(|(_, (_, sender))| sender));
+        self.out.wake(instance.paused.extract_if(|_, paused| paused.at == node).filter_map(|(_, paused)| paused.sender));
     }
 }

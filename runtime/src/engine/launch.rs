@@ -29,6 +29,7 @@ impl Engine {
         }
         instance.live += 1;
         instance.had_lossy |= lossy;
+        instance.holds |= self.out.is_durable;
         self.counts.processes += 1;
         let slot = instance.slots.entry(process).or_insert_with(|| Slot::new(Life::Ended));
         if let Life::Early(ticket) =

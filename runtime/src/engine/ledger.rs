@@ -16,6 +16,7 @@ pub(crate) type Verdict = Result<(), Box<Failure>>;
 /// How many failed compensations a caller is told of. All are logged.
 const COMPENSATIONS_REPORTED: usize = 100;
 
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 struct Row {
     node: Address,
     live: Count,
@@ -31,13 +32,15 @@ struct Row {
     unconfirmed: Vec<(NodeId, i64)>,
 }
 
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Ledger {
     rows: Vec<Row>,
     /// Who waits at which channel, as which party.
     meetings: Vec<(u64, u32, Peer)>,
-    alarm: Option<Duration>,
+    pub alarm: Option<Duration>,
     /// Set once the root has begun to conclude.
     verdict: Option<Verdict>,
+    failed_compensations: Vec<Failure>,
 }
 
 impl Row {
@@ -62,6 +65,10 @@ impl Row {
         let record = Record::Conclude { instance, failure: verdict.clone().err() };
         if self.gone {
             out.post_if_watched(self.node.id, record);
+        } else if out.is_durable {
+            // A success is stored, so no crash can make a replica compensate after the answer.
+            out.post(&self.node, record);
+            self.awaited += usize::from(verdict.is_err());
         } else {
             out.post(&self.node, record);
             let hurried = verdict.as_ref().is_err_and(|failure| failure.cause == Cause::Lost);
@@ -81,6 +88,25 @@ impl Ledger {
             self.rows.len() - 1
         });
         &mut self.rows[position]
+    }
+
+    pub fn is_decided(&self) -> bool {
+        self.verdict.is_some()
+    }
+
+    #[cfg(feature = "durable")]
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.rows.iter().map(|row| row.node.id)
+    }
+
+    /// Those that it waits for, and could go on without.
+    #[cfg(feature = "durable")]
+    pub fn expendable(&self) -> impl Iterator<Item = NodeId> {
+        let is_sure = |row: &Row| row.unconfirmed.iter().all(|(_, count)| *count == 0);
+        self.rows
+            .iter()
+            .filter(move |row| row.is_busy() && row.live.firm == 0 && !row.vital && is_sure(row))
+            .map(|row| row.node.id)
     }
 
     pub fn involves(&self, node: NodeId) -> bool {
@@ -111,7 +137,8 @@ impl Engine {
             return Err(Failure::new(Cause::Unavailable, &me.role, "", detail));
         }
         let rows = vec![Row { live: Count::of(false, 1), ..Row::new(me) }];
-        self.ledgers.insert(id, Ledger { rows, meetings: Vec::new(), alarm: None, verdict: None });
+        self.ledgers
+            .insert(id, Ledger { rows, meetings: Vec::new(), alarm: None, verdict: None, failed_compensations: Vec::new() });
         self.set_alarm(id, deadline);
         self.counts.started += 1;
         self.admit(id, id.root_process(), name, false);
@@ -169,10 +196,19 @@ impl Engine {
     }
 
     /// Tells `from` if the instance is over. Had it succeeded, a replica that holds anything would have heard by now.
-    pub(super) fn turn_away(&mut self, from: &Address, instance: InstanceId) {
+    fn turn_away(&mut self, from: &Address, instance: InstanceId) {
         if !self.ledgers.contains_key(&instance) {
             let failure = Box::new(Failure::new(Cause::Failed, &self.out.me.role, "", "the instance is over"));
             self.out.post(from, Record::Conclude { instance, failure: Some(failure) });
+        }
+    }
+
+    /// A partition asks only once, so it is entered, and hears of the end with the others.
+    pub(super) fn on_inquire(&mut self, from: &Address, id: InstanceId) {
+        self.turn_away(from, id);
+        if let Some(ledger) = self.ledgers.get_mut(&id).filter(|_| self.out.is_durable) {
+            ledger.row(from);
+            ledger.bring_up_to_date(id, from, &self.reachable, &mut self.out);
         }
     }
 
@@ -247,10 +283,10 @@ impl Engine {
     }
 
     pub(super) fn on_compensation_failed(&mut self, id: InstanceId, failed: Failure) {
-        if let Some(Err(failure)) = self.ledgers.get_mut(&id).and_then(|ledger| ledger.verdict.as_mut())
-            && failure.compensations.len() < COMPENSATIONS_REPORTED
+        if let Some(ledger) =
+            self.ledgers.get_mut(&id).filter(|ledger| ledger.failed_compensations.len() < COMPENSATIONS_REPORTED)
         {
-            failure.compensations.push(failed);
+            ledger.failed_compensations.push(failed);
         }
     }
 
@@ -277,13 +313,16 @@ impl Engine {
             failure.source = self.whereabouts(id, &failure.role).to_owned();
         }
         let Some(ledger) = self.ledgers.get_mut(&id).filter(|ledger| ledger.verdict.is_none()) else { return };
-        for row in ledger.rows.iter_mut().filter(|row| verdict.is_err() || row.holds || row.gone) {
+        let is_durable = self.out.is_durable;
+        // A durable instance waits for its compensations as for anything else: up to its deadline.
+        let is_patient = is_durable && !verdict.as_ref().is_err_and(|failure| failure.cause == Cause::Deadline);
+        for row in ledger.rows.iter_mut().filter(|row| verdict.is_err() || row.holds || row.gone || is_durable) {
             row.conclude(id, &verdict, &self.reachable, &mut self.out);
         }
         ledger.verdict = Some(verdict);
         if ledger.rows.iter().all(|row| row.awaited == 0) {
             self.answer(id);
-        } else {
+        } else if !is_patient {
             self.set_alarm(id, Some(self.uptime + self.limits.peer_timeout));
         }
     }
@@ -296,17 +335,20 @@ impl Engine {
     }
 
     fn answer(&mut self, id: InstanceId) {
-        let Some(Ledger { alarm, verdict: Some(verdict), .. }) = self.ledgers.remove(&id) else { return };
+        let Some(Ledger { alarm, verdict: Some(mut verdict), failed_compensations, .. }) = self.ledgers.remove(&id) else {
+            return;
+        };
         if let Some(time) = alarm {
             self.alarms.remove(&(time, id));
         }
         // Mail may have come for processes that had ended.
         self.stop(id, None);
-        match &verdict {
+        match &mut verdict {
             Ok(()) => self.counts.succeeded += 1,
             Err(failure) => {
                 tracing::warn!(instance = %id, "an instance has failed at {failure}");
                 self.counts.failed += 1;
+                failure.compensations = failed_compensations;
             }
         }
         self.out.actions.push(Action::Answer(id, verdict));

@@ -32,6 +32,7 @@ impl Handover {
     }
 }
 
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum Relay {
     /// At the home. The messages before `passed` have left for the holder.
     To { node: Address, queue: QueueId, generation: u64, passed: u64 },

@@ -4,6 +4,8 @@
 //! a user's code. A record for this replica takes the same path as one from another.
 
 mod counters;
+#[cfg(feature = "durable")]
+mod durable;
 mod early;
 mod frames;
 mod instance;
@@ -23,8 +25,10 @@ use std::time::Duration;
 
 use crate::failure::{Cause, Failure};
 use crate::settings::Limits;
-use crate::wire::{Address, IdMap, InstanceId, NodeId, Record};
+use crate::wire::{Address, IdMap, InstanceId, NodeId, Payload, Record};
 pub use counters::Counters;
+#[cfg(feature = "durable")]
+pub(crate) use durable::{Phase, Snapshot};
 use early::Early;
 pub(crate) use frames::EndId;
 pub(crate) use instance::Compensation;
@@ -40,11 +44,13 @@ use timers::Timers;
 pub(crate) use waits::Wait;
 
 /// What a role can be asked to do.
+#[derive(Clone)]
 pub(crate) struct Catalog {
-    pub entries: &'static [u64],
+    pub entries: Vec<u64>,
     pub routines: IdMap<u64, Listing>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Listing {
     pub name: &'static str,
     /// The roles that the choreography lets start it.
@@ -90,6 +96,8 @@ pub(crate) struct Engine {
     uptime: Duration,
     serial: u64,
     early: Early,
+    /// What the ends of a durable instance's frames saw, for the compensations that are tried again after its end.
+    watched_ends: IdMap<EndId, Option<Payload>>,
     counts: Counters,
 }
 
@@ -98,7 +106,7 @@ impl Engine {
         Engine {
             limits,
             catalog,
-            out: Outbox { me, local: VecDeque::new(), actions: Vec::new() },
+            out: Outbox { me, is_durable: false, local: VecDeque::new(), actions: Vec::new() },
             reachable: Vec::new(),
             is_draining: false,
             instances: IdMap::default(),
@@ -110,6 +118,7 @@ impl Engine {
             uptime: Duration::ZERO,
             serial: 0,
             early: Early::default(),
+            watched_ends: IdMap::default(),
             counts: Counters::default(),
         }
     }
@@ -164,7 +173,7 @@ impl Engine {
 
     fn receive(&mut self, from: &Address, record: Record) {
         match record {
-            Record::Hello(_) | Record::Resume(_) | Record::Goodbye | Record::Draining | Record::Drained => {}
+            Record::Hello(_) | Record::Resume(_) | Record::Goodbye | Record::Draining | Record::Drained | Record::Durable(_) => {}
             Record::Start(start) => self.on_start(from, start),
             Record::Message { queue, number, payload } => self.on_message(from, queue, number, payload),
             Record::Pause(queue) => self.on_pause(from.id, queue),
@@ -184,7 +193,7 @@ impl Engine {
             Record::Unreachable { instance, node } => self.on_unreachable(instance, node),
             Record::CompensationFailed { instance, failure } => self.on_compensation_failed(instance, *failure),
             Record::Concluded { instance } => self.on_concluded(from.id, instance),
-            Record::Inquire { instance } => self.turn_away(from, instance),
+            Record::Inquire { instance } => self.on_inquire(from, instance),
             Record::Gone { instance, .. } | Record::Conclude { instance, .. } if instance.root != from.id => {}
             Record::Gone { instance, node } => self.on_gone(instance, node),
             Record::Conclude { instance, failure } => self.on_conclude(instance, failure),
@@ -214,6 +223,18 @@ impl Engine {
     /// compensating when its caller is answered.
     pub fn is_quiet(&self) -> bool {
         self.ledgers.is_empty() && self.instances.values().all(|instance| instance.stage == Stage::Awaited)
+    }
+
+    /// Asks the root to fail the instance, for an operator. Returns whether it runs here.
+    pub fn interrupt(&mut self, instance: InstanceId, cause: Cause) -> bool {
+        let runs = match self.ledgers.get(&instance) {
+            Some(ledger) => !ledger.is_decided(),
+            None => instance::running(&mut self.instances, instance).is_some(),
+        };
+        if runs {
+            self.on_failed(instance, Box::new(Failure::ordered(cause, &self.out.me.role)));
+        }
+        runs
     }
 
     fn fail_all(&mut self, detail: &str) {

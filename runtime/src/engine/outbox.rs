@@ -40,6 +40,8 @@ pub(crate) enum Action {
 
 pub(super) struct Outbox {
     pub me: Address,
+    /// Whether the engine has one durable instance. Its peers are partitions, which are lost only if an operator says so.
+    pub is_durable: bool,
     /// The records that the engine has sent itself.
     pub local: VecDeque<Record>,
     pub actions: Vec<Action>,

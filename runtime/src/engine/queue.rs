@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
 use std::task::{Poll, Waker};
 
-use super::instance::{Instance, running};
+use super::instance::{Instance, Paused, running};
 use super::lines::Relay;
 use super::{Engine, Outbox};
 use crate::failure::{At, Cause, Failure, Fault, Run};
@@ -24,13 +24,15 @@ pub(crate) struct Route<'a> {
 }
 
 #[derive(Default)]
+#[cfg_attr(feature = "durable", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Queue {
     /// By number. There are gaps while messages from a line's earlier holder are on their way.
     pub items: VecDeque<(u64, Payload)>,
-    bytes: usize,
+    pub bytes: usize,
     /// The number of the message to take next. Skipping one makes it greater than `arrived`.
     pub next: u64,
     arrived: u64,
+    #[cfg_attr(feature = "durable", serde(skip))]
     pub reader: Option<Waker>,
     /// Whether somebody holds its line.
     pub open: bool,
@@ -114,7 +116,7 @@ impl Engine {
     pub fn poll_room(&mut self, task: &Waker, route: Route<'_>, payload: &Payload, at: At) -> Poll<Run<()>> {
         payload.fit(&self.limits, at)?;
         let Some(instance) = running(&mut self.instances, route.queue.instance) else { return Poll::Ready(Err(Fault::over(at))) };
-        if let Some((_, sender)) = instance.paused.get_mut(&(route.queue.process, route.queue.lane)) {
+        if let Some(Paused { sender, .. }) = instance.paused.get_mut(&(route.queue.process, route.queue.lane)) {
             *sender = Some(task.clone());
             return Poll::Pending;
         }
@@ -162,13 +164,13 @@ impl Engine {
 
     pub(super) fn on_pause(&mut self, at: NodeId, id: QueueId) {
         if let Some(instance) = running(&mut self.instances, id.instance).filter(|instance| !instance.is_without(at)) {
-            instance.paused.entry((id.process, id.lane)).or_insert((at, None));
+            instance.paused.entry((id.process, id.lane)).or_insert(Paused { at, sender: None });
         }
     }
 
     pub(super) fn on_proceed(&mut self, id: QueueId) {
         let paused = self.instances.get_mut(&id.instance).and_then(|instance| instance.paused.remove(&(id.process, id.lane)));
-        self.out.wake(paused.and_then(|(_, sender)| sender));
+        self.out.wake(paused.and_then(|paused| paused.sender));
     }
 
     /// Takes the queue's next message, which needs all of `sources` to arrive.

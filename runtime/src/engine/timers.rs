@@ -17,6 +17,12 @@ pub(super) struct Timers {
     armed: Option<Duration>,
 }
 
+impl Timers {
+    pub fn first(&self) -> Option<Duration> {
+        self.waiting.first_key_value().map(|(id, _)| id.0)
+    }
+}
+
 impl Engine {
     pub fn set_timer(&mut self, end: Duration, task: &Waker) -> TimerId {
         self.serial += 1;
@@ -44,7 +50,7 @@ impl Engine {
         while let Some(timer) = self.timers.waiting.first_entry().filter(|timer| timer.key().0 <= uptime) {
             self.out.wake([timer.remove()]);
         }
-        self.timers.armed = self.timers.waiting.first_key_value().map(|(id, _)| id.0);
+        self.timers.armed = self.timers.first();
         self.timers.armed
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Engine;
-use super::instance::{Life, Slot};
+use super::instance::{Life, Slot, Stage};
 use crate::failure::At;
 use crate::wire::{Address, InstanceId, ProcessId};
 
@@ -15,7 +15,7 @@ pub(crate) struct Wait {
 }
 
 impl Slot {
-    fn wait(&self) -> Option<(&'static str, &Wait, Duration)> {
+    pub(super) fn wait(&self) -> Option<(&'static str, &Wait, Duration)> {
         let Life::Live(live) = &self.life else { return None };
         live.wait.as_ref().map(|(wait, since)| (live.name, wait, *since))
     }
@@ -32,6 +32,14 @@ impl Engine {
     /// Each with its process's name, and the uptime at which it began.
     pub fn waits(&self) -> impl Iterator<Item = (InstanceId, (&'static str, &Wait, Duration))> {
         self.instances.iter().flat_map(|(&id, instance)| instance.slots.values().filter_map(move |slot| Some((id, slot.wait()?))))
+    }
+
+    /// The instances that take part here, each with whether it is failing.
+    pub fn members(&self) -> impl Iterator<Item = (InstanceId, bool)> {
+        let here = self.instances.iter().filter(|(_, instance)| instance.stage != Stage::Awaited);
+        let elsewhere = self.ledgers.iter().filter(|(id, _)| !self.instances.contains_key(id));
+        here.map(|(&id, instance)| (id, instance.stage != Stage::Running))
+            .chain(elsewhere.map(|(&id, ledger)| (id, ledger.is_decided())))
     }
 
     /// Where the instance waits at this replica: its root if that is here.

@@ -11,14 +11,15 @@ mod tests;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
+use std::task::Waker;
 use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio::time::Instant;
 
 use crate::engine::{Engine, Event};
-use crate::failure::Run;
+use crate::failure::{Cause, Run};
 use crate::process::{Body, Host, Observer, Parts, Process, Replica, Simulation, Task};
 use crate::settings::Limits;
 use crate::transport::{Dialling, Links, Network, News, Receiver, Stream, Tls, Transport};
@@ -55,6 +56,8 @@ struct Shared {
     began: Instant,
     /// The uptime at the last tick, in milliseconds.
     ticked: AtomicU64,
+    /// Hears of the links too, and takes the records of durable instances.
+    keeper: OnceLock<Arc<dyn Receiver>>,
 }
 
 impl Node {
@@ -77,7 +80,7 @@ impl Node {
         let own = Limits { instances: share(instances), processes: share(processes), early_bytes: share(early_bytes), ..limits };
         let partition = |runtime| Partition::new(Engine::new(me.clone(), catalog.clone(), own), runtime);
         let partitions = std::iter::once(Handle::current()).chain(others).map(partition).collect();
-        let links = Links::new(me.clone(), role.project, catalog.entries, limits.peer_timeout);
+        let links = Links::new(me.clone(), role.project, catalog.entries.clone(), limits.peer_timeout);
         let shared = Arc::new_cyclic(|own: &Weak<Shared>| {
             let transport = Transport::new(links, Dialling { peers, token, tls, network }, own.clone());
             Shared {
@@ -88,6 +91,7 @@ impl Node {
                 observer,
                 began: Instant::now(),
                 ticked: AtomicU64::new(0),
+                keeper: OnceLock::new(),
             }
         });
         clock::start(&shared);
@@ -104,6 +108,22 @@ impl Node {
 
     pub(crate) fn parts(&self) -> &Parts {
         &self.0.replica.parts
+    }
+
+    pub(crate) fn replica(&self) -> &Replica {
+        &self.0.replica
+    }
+
+    /// Call it once, before any link is made. Gives the observer of processes.
+    #[cfg(feature = "durable")]
+    pub(crate) fn attach(&self, keeper: Arc<dyn Receiver>) -> Option<Observer> {
+        _ = self.0.keeper.set(keeper);
+        self.0.observer.clone()
+    }
+
+    /// Fails an instance for an operator. Returns whether it runs here.
+    pub(crate) fn interrupt(&self, instance: InstanceId, cause: Cause) -> bool {
+        self.0.with(self.0.partition(instance), |state| state.engine.interrupt(instance, cause))
     }
 
     /// Takes a connection that a peer has opened and whose token has been checked.
@@ -160,27 +180,37 @@ impl Host for Shared {
     fn run(&self, process: Process, task: Task) {
         self.partition(process.instance()).runtime.spawn(process.live(task, self.observer.clone()));
     }
+
+    fn blocks(&self, node: NodeId, task: &Waker) -> bool {
+        self.replica.transport.blocks(node, task)
+    }
 }
 
 impl Receiver for Shared {
     fn receive(&self, from: &Address, records: std::vec::Drain<'_, Record>) {
-        if let [only] = &self.partitions[..] {
+        let keeper = self.keeper.get();
+        if let ([only], None) = (&self.partitions[..], &keeper) {
             return self.with(only, |state| records.for_each(|record| state.engine.handle(Event::Record(from, record))));
         }
         for record in records {
+            if let (Record::Durable(_), Some(keeper)) = (&record, &keeper) {
+                keeper.receive(from, vec![record].drain(..));
+                continue;
+            }
             let partition = record.instance().map_or(&self.partitions[0], |instance| self.partition(instance));
             self.with(partition, |state| state.engine.handle(Event::Record(from, record)));
         }
     }
 
-    fn hear(&self, news: News) {
+    fn hear(&self, news: &News) {
+        self.keeper.get().into_iter().for_each(|keeper| keeper.hear(news));
         match news {
             News::Reachable(replicas) => self.tell_all(|| Event::Reachable(replicas.clone())),
             News::Lost(replica, unsent) => {
                 let needy: BTreeSet<_> = unsent.iter().filter_map(Record::needed_by).collect();
                 for (position, partition) in self.partitions.iter().enumerate() {
                     let needy = needy.iter().copied().filter(|id| id.partition(self.partitions.len()) == position).collect();
-                    self.with(partition, |state| state.engine.handle(Event::Lost { replica: &replica, needy }));
+                    self.with(partition, |state| state.engine.handle(Event::Lost { replica, needy }));
                 }
             }
         }

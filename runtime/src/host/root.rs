@@ -12,7 +12,7 @@ use super::Node;
 use crate::engine::Verdict;
 use crate::failure::{Cause, Failure, Run};
 use crate::process::{Origin, Process};
-use crate::wire::{InstanceId, Trace, random};
+use crate::wire::{InstanceId, Trace};
 
 /// The first process of an entry or an `accept`.
 #[derive(Clone, Debug, Default)]
@@ -65,7 +65,7 @@ impl Node {
 
     fn open(&self, root: Root) -> Result<(Process, oneshot::Receiver<Verdict>), Failure> {
         let (shared, replica) = (&self.0, &self.0.replica);
-        let serial = replica.simulation.as_ref().map_or_else(random, |simulation| simulation.random());
+        let serial = replica.random();
         let instance = InstanceId { serial, root: replica.me.id };
         let deadline = replica.limits.deadline.and_then(|deadline| Instant::now().checked_add(deadline));
         let origin =

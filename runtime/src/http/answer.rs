@@ -103,6 +103,7 @@ impl From<&Failure> for Problem {
             Cause::Lost => StatusCode::BAD_GATEWAY,
             Cause::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             Cause::Deadline => StatusCode::GATEWAY_TIMEOUT,
+            Cause::Cancelled | Cause::Killed => StatusCode::CONFLICT,
         };
         let problem = Problem::new(status, &failure.detail).with("role", &*failure.role);
         let problem = if failure.source.is_empty() { problem } else { problem.with("source", &*failure.source) };

@@ -44,7 +44,7 @@ impl Process {
         self.0.has_callee.store(true, Ordering::Relaxed);
         // No waker is needed: the process's stack polls this again when the callee has returned.
         let value = poll_fn(|_| lock(&result).take().map_or(Poll::Pending, Poll::Ready)).await;
-        self.0.depth.fetch_sub(1, Ordering::Relaxed);
+        self.end_tail_calls(self.0.depth.fetch_sub(1, Ordering::Relaxed));
         Ok(value)
     }
 }

@@ -51,6 +51,10 @@ impl std::fmt::Display for Channel {
 
 impl Serialize for Channel {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        // What a process keeps for itself stays as it was.
+        if super::owner::with_owner(|_, _| ()).is_ok() {
+            return serializer.serialize_str(self.as_str());
+        }
         let published = PUBLISHED.read().unwrap_or_else(PoisonError::into_inner);
         serializer.serialize_str(published.get(self.as_str()).map_or(self.as_str(), String::as_str))
     }

@@ -4,12 +4,12 @@ use crate::description::Input;
 use crate::failure::{At, Fault, Run};
 use crate::json::excerpt;
 use crate::settings::Limits;
-use crate::storage::{Lease, Storage};
+use crate::storage::{Lease, Pending, Storage};
 use crate::sync::lock;
 use serde_json::Value;
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::task::{Context, Poll, Waker};
 
 /// What a queued request is charged besides its body, so that tiny ones are bounded too.
@@ -49,6 +49,8 @@ pub(crate) struct Claims {
     inputs: Vec<&'static Input>,
     limits: Limits,
     pub(super) store: Option<Arc<dyn Storage>>,
+    /// Asks whether a durable process holds a key, in a role that has such.
+    pub(crate) journal: OnceLock<Box<dyn Fn(&str) -> Pending<'static, bool> + Send + Sync>>,
     table: Mutex<HashMap<Arc<str>, Arc<Mutex<Inbox>>>>,
     /// The bytes in all queues.
     queued: AtomicUsize,
@@ -65,6 +67,14 @@ struct Queue {
     input: &'static str,
     bodies: VecDeque<Box<[u8]>>,
     bytes: usize,
+}
+
+/// A correlation field, as a checkpoint holds it.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(super) struct Field {
+    name: String,
+    json: String,
+    is_new: bool,
 }
 
 /// One process's fields and claims. It is dropped when the process ends.
@@ -87,11 +97,15 @@ impl Claims {
         lock(&self.table).len()
     }
 
-    /// Queues the body for the process that holds the key. Returns false if none in this replica does.
-    pub(crate) fn deliver(&self, input: &Input, key: &str, body: Box<[u8]>) -> Result<bool, QueueFull> {
+    pub(super) fn has(&self, key: &str) -> bool {
+        lock(&self.table).contains_key(key)
+    }
+
+    /// Queues the body for the process that holds the key. Gives it back if none in this replica does.
+    pub(crate) fn deliver(&self, input: &Input, key: &str, body: Box<[u8]>) -> Result<Option<Box<[u8]>>, QueueFull> {
         // The table stays locked, so the process cannot give up its claim before the body is counted as its own.
         let table = lock(&self.table);
-        let Some(inbox) = table.get(key) else { return Ok(false) };
+        let Some(inbox) = table.get(key) else { return Ok(Some(body)) };
         let mut inbox = lock(inbox);
         let (size, queue) = (body.len() + OVERHEAD, inbox.queue(input));
         let over = |used: usize, limit: usize| used > 0 && used + size > limit;
@@ -108,7 +122,7 @@ impl Claims {
         if let Some(waker) = inbox.waker.take() {
             waker.wake();
         }
-        Ok(true)
+        Ok(None)
     }
 
     pub(super) fn poll_take(&self, inbox: &Mutex<Inbox>, input: &Input, context: &Context<'_>) -> Poll<Box<[u8]>> {
@@ -146,18 +160,22 @@ impl Claimant {
         self.unclaimed.push((field, at));
     }
 
-    /// Claims each whole set in which a field has a new value. Returns each new claim's position, with its last statement.
+    /// The key of each whole set in which a field has a new value, with its last statement.
+    pub(super) fn take_keys(&mut self, claims: &Claims) -> Vec<(Arc<str>, At)> {
+        let unclaimed = std::mem::take(&mut self.unclaimed);
+        let key = |input: &&Input| {
+            let &(_, at) = unclaimed.iter().rfind(|(field, _)| input.fields.iter().any(|it| it.name == *field))?;
+            let values = || self.values.iter().filter(|(name, _)| input.fields.iter().any(|it| it.name == *name));
+            (values().count() >= input.fields.len()).then(|| (claim_key(values().map(|(name, value)| (*name, value))).into(), at))
+        };
+        claims.inputs.iter().filter_map(key).collect()
+    }
+
+    /// Claims those keys. Returns each new claim's position, with its last statement.
     pub(super) fn claim(&mut self, claims: &Arc<Claims>) -> Run<Vec<(usize, At)>> {
         self.claims.get_or_insert_with(|| claims.clone());
-        let (unclaimed, mut new, mut table) = (std::mem::take(&mut self.unclaimed), Vec::new(), lock(&claims.table));
-        for input in &claims.inputs {
-            let last = unclaimed.iter().rfind(|(field, _)| input.fields.iter().any(|it| it.name == *field));
-            let Some(&(_, at)) = last else { continue };
-            let values = || self.values.iter().filter(|(name, _)| input.fields.iter().any(|it| it.name == *name));
-            if values().count() < input.fields.len() {
-                continue;
-            }
-            let key: Arc<str> = claim_key(values().map(|(name, value)| (*name, value))).into();
+        let (mut new, mut table) = (Vec::new(), lock(&claims.table));
+        for (key, at) in self.take_keys(claims) {
             match table.get(&key) {
                 Some(holder) if Arc::ptr_eq(holder, &self.inbox) => {}
                 Some(_) => return Err(taken(&key, at)),
@@ -169,6 +187,24 @@ impl Claimant {
             }
         }
         Ok(new)
+    }
+
+    pub(super) fn fields(&self) -> Vec<Field> {
+        self.values
+            .iter()
+            .map(|(name, value)| Field { name: name.to_string(), json: value.to_string(), is_new: self.is_unclaimed(name) })
+            .collect()
+    }
+
+    /// A field that no input has any more is left out.
+    pub(super) fn restore(&mut self, fields: Vec<Field>, claims: &Claims) {
+        self.unclaimed.clear();
+        for Field { name, json, is_new } in fields {
+            let known = claims.inputs.iter().flat_map(|input| input.fields).find(|field| field.name == name);
+            let (Some(field), Ok(value)) = (known, serde_json::from_str(&json)) else { continue };
+            self.assign(field.name, value, "");
+            self.unclaimed.truncate(self.unclaimed.len() - usize::from(!is_new));
+        }
     }
 }
 

@@ -52,18 +52,29 @@ impl Default for Context {
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Any error. `?` and `.into()` make one from a standard error or a string.
-pub struct Error(Box<dyn std::error::Error + Send + Sync>);
+pub struct Error(Box<dyn std::error::Error + Send + Sync>, pub(super) Retry);
+
+#[derive(PartialEq, Eq)]
+pub(super) enum Retry {
+    MayHelp,
+    Never,
+}
 
 impl Error {
     /// An error with this message.
     pub fn new(message: impl fmt::Display) -> Self {
-        Error(message.to_string().into())
+        Error(message.to_string().into(), Retry::MayHelp)
+    }
+
+    /// An error that trying again cannot mend. In a durable instance's compensation it parks the instance for an operator.
+    pub fn permanent(message: impl fmt::Display) -> Self {
+        Error(message.to_string().into(), Retry::Never)
     }
 }
 
 impl<E: Into<Box<dyn std::error::Error + Send + Sync>>> From<E> for Error {
     fn from(error: E) -> Self {
-        Error(error.into())
+        Error(error.into(), Retry::MayHelp)
     }
 }
 

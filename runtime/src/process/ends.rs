@@ -1,4 +1,4 @@
-//! The ends of frames, and their form as the arguments of a compensation.
+//! The ends of frames, and the form in which they are stored.
 
 use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use foldhash::HashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
-use super::owner::with_owner;
-use super::{Host, Process};
+use super::owner::{Handle, HandleId, with_owner};
+use super::{Host, Kind, Process, Purpose};
 use crate::engine::EndId;
 use crate::wire::{InstanceId, Payload, Peer, Peers, ProcessId};
 
@@ -45,10 +45,22 @@ impl Drop for Held {
     }
 }
 
+impl Handle for Held {
+    fn save(&self) -> Payload {
+        Payload::encode(&self.seen.get()).unwrap_or_default()
+    }
+
+    fn restore(&self, state: Option<Payload>) {
+        state.and_then(|state| state.decode::<Option<Payload>>().ok()?).into_iter().for_each(|seen| _ = self.seen.set(seen));
+    }
+}
+
 impl Serialize for End {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Held { id, other, seen, .. } = &*self.0;
-        with_owner(|owner| owner.with(|engine| engine.watch_end(owner.instance(), *id))).map_err(ser::Error::custom)?;
+        let Held { host, instance, id, other, seen } = &*self.0;
+        if with_owner(|_, purpose| purpose == Purpose::Compensation).map_err(ser::Error::custom)? {
+            host.with(*instance, |engine| engine.watch_end(*instance, *id));
+        }
         (id, other, seen.get()).serialize(serializer)
     }
 }
@@ -57,7 +69,10 @@ impl<'de> Deserialize<'de> for End {
     /// A compensation sees the frame as it is at the failure.
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (id, other, seen): (_, _, Option<Payload>) = Deserialize::deserialize(deserializer)?;
-        let end = |owner: &Process| owner.end(id, other, seen.or_else(|| owner.with(|engine| engine.seen(owner.instance(), id))));
+        let end = |owner: &Process, purpose| {
+            let latest = || owner.with(|engine| engine.seen(owner.instance(), id)).filter(|_| purpose == Purpose::Compensation);
+            owner.end(id, other, seen.or_else(latest))
+        };
         with_owner(end).map_err(de::Error::custom)
     }
 }
@@ -123,11 +138,11 @@ impl<E: Clone> Ends<E> {
 impl Process {
     fn end(&self, id: EndId, other: Peer, seen: Option<Payload>) -> End {
         let seen = seen.map_or_else(OnceLock::new, OnceLock::from);
-        End(Arc::new(Held { host: self.0.host.clone(), instance: self.instance(), id, other, seen }))
+        End(self.handle(HandleId::End(id), || Held { host: self.0.host.clone(), instance: self.instance(), id, other, seen }))
     }
 
     fn declare(&self, other: &Peer, sends: bool) -> End {
-        self.end(self.with(|engine| engine.declare(self.instance(), self.0.id, other, sends)), other.clone(), None)
+        self.end(self.act(Kind::Frame, |engine| engine.declare(self.instance(), self.0.id, other, sends)), other.clone(), None)
     }
 
     pub fn send_end<T>(&self, to: &Peer) -> SendEnd<T> {

@@ -10,7 +10,7 @@ use super::ends::Held;
 use super::launch::OPENING;
 use super::messages::{decode, encode};
 use super::timer::Timer;
-use super::{Label, Process, ReceiveEnd, SendEnd};
+use super::{Kind, Label, Process, ReceiveEnd, SendEnd};
 use crate::engine::{EndId, Event};
 use crate::failure::{At, Run};
 use crate::wire::{Payload, Record};
@@ -37,7 +37,7 @@ impl Process {
                 false
             }))
         };
-        let sent = self.observe(("a link", Some(&frame.other.node)), at, sending).await?;
+        let sent = self.observe((Kind::Frame, "a link", Some(&frame.other.node)), at, sending).await?;
         if sent {
             frame.seen.get_or_init(Payload::default);
         }
@@ -54,6 +54,8 @@ impl Process {
             } else if other.node.id == replica.me.id {
                 engine.handle(Event::Record(&other.node, record));
                 true
+            } else if let Some(durable) = self.durable() {
+                durable.attempt(other.node.id, &record)
             } else {
                 replica.transport.with(|links| links.attempt(&other.node, &record))?
             };
@@ -83,15 +85,15 @@ impl Process {
         let poll = |task: &Waker| self.with(|engine| engine.poll_frame(task, self.instance(), frame.id));
         if within.is_zero() {
             let look = || if let Poll::Ready(payload) = poll(Waker::noop()) { Some(payload) } else { None };
-            if let Some(payload) = self.observe_now("a frame", look) {
+            if let Some(payload) = self.observe_now(Kind::Frame, look) {
                 return Ok(Some(payload));
             }
             // What the links have brought by now should count, even in a loop that never waits.
             self.give_way().await;
-            return Ok(self.observe_now("a frame", look));
+            return Ok(self.observe_now(Kind::Frame, look));
         }
         let mut timer = Timer::new(self, within);
-        self.observe_by_polling(("a frame", Some(&frame.other.node)), at, |context| {
+        self.observe_by_polling((Kind::Frame, "a frame", Some(&frame.other.node)), at, |context| {
             timer.limit(context, poll(context.waker())).map(Ok)
         })
         .await

@@ -8,7 +8,7 @@ use serde::Serialize;
 use tokio::time::Instant;
 
 use super::messages::encode;
-use super::{Origin, Process};
+use super::{Kind, Origin, Process, Purpose};
 use crate::failure::{At, Cause, Failure, Fault, Run};
 use crate::transport::{Choice, patience};
 use crate::wire::{Address, NodeId, Payload, Peer, Peers, ProcessId, Start, Trace};
@@ -35,12 +35,27 @@ impl Process {
     /// Gives a new process an address at a healthy replica of `role`, waiting for one up to the peer timeout.
     pub async fn place(&self, role: &'static str, traffic: Traffic, at: At) -> Run<Peer> {
         let search = async {
+            if self.is_durable() {
+                return Ok(Box::pin(self.await_partition(role, traffic)).await);
+            }
             match self.choose(role, u64::MAX) {
                 Choice::Replica(node) => Ok(node),
                 Choice::None { .. } => Box::pin(self.await_replica(role, traffic, at)).await,
             }
         };
-        Ok(self.child(self.observe(("a link", None), at, search).await?))
+        Ok(self.child(self.observe((Kind::Place, "a link", None), at, search).await?))
+    }
+
+    /// A durable instance waits for a role that is down, unless only frames are expected of it.
+    async fn await_partition(&self, role: &'static str, traffic: Traffic) -> Address {
+        let (host, is_needed) = (&self.0.host, traffic != Traffic::Frames);
+        let search =
+            poll_fn(|context| host.durable().map_or(Poll::Pending, |own| own.poll_partition(role, is_needed, context.waker())));
+        if is_needed {
+            search.await
+        } else {
+            self.within(OPENING, search).await.unwrap_or_else(|| Address::new(NodeId::NOWHERE, role, ""))
+        }
     }
 
     /// A process of this replica's own role stays here.
@@ -148,21 +163,56 @@ impl Process {
     async fn start(&self, peer: &Peer, routine: u64, traffic: Traffic, arguments: Payload, at: At) -> Run<()> {
         self.pause().await;
         arguments.fit(self.limits(), at)?;
-        let (replica, origin) = (self.replica(), &self.0.origin);
-        poll_fn(|context| if replica.transport.blocks(peer.node.id, context.waker()) { Poll::Pending } else { Poll::Ready(()) })
-            .await;
+        // Only frames can be done without for as long as a durable instance lasts.
+        let lossy = traffic == Traffic::Frames || (traffic == Traffic::Mixed && !self.is_durable());
+        let mut arguments = Some(arguments);
+        poll_fn(|context| {
+            self.step(Kind::Launch, at, || match self.0.host.blocks(peer.node.id, context.waker()) {
+                true => Poll::Pending,
+                false => Poll::Ready(self.send_start(peer, routine, lossy, arguments.take().unwrap_or_default(), at)),
+            })
+        })
+        .await
+    }
+
+    fn send_start(&self, peer: &Peer, routine: u64, lossy: bool, arguments: Payload, at: At) -> Run<()> {
+        let origin = &self.0.origin;
         let start = Start {
             instance: origin.instance,
             process: peer.process,
             entry: origin.entry,
             routine,
-            root: (origin.root.id != replica.me.id).then(|| origin.root.clone()),
-            lossy: traffic != Traffic::Reliable,
+            root: (origin.root.id != self.replica().me.id).then(|| origin.root.clone()),
+            lossy,
             millis_left: origin.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()).as_millis() as u64),
             trace: self.child_trace(),
             arguments,
         };
         self.with(|engine| engine.launch(self.0.lossy, &peer.node, start, at))
+    }
+
+    /// Starts a process in this binary. A durable one must be found again, so it runs as `routine`, with its lines encoded.
+    pub fn launch_beside<A: Serialize, R>(
+        &self,
+        peer: &Peer,
+        name: &'static str,
+        routine: u64,
+        arguments: A,
+        body: impl FnOnce(Process, A) -> R,
+        at: At,
+    ) -> Run<()>
+    where
+        R: Future<Output = Run<()>> + Send + 'static,
+    {
+        if self.is_durable() {
+            return self.start_beside(peer, routine, &arguments, at);
+        }
+        self.launch_here(peer, name, |process| body(process, arguments), at)
+    }
+
+    pub(crate) fn start_beside<A: Serialize>(&self, peer: &Peer, routine: u64, arguments: &A, at: At) -> Run<()> {
+        let arguments = self.owning(Purpose::Launch, || encode(arguments, at))?;
+        self.try_now(Kind::Launch, at, || self.send_start(peer, routine, false, arguments, at))
     }
 
     fn child_trace(&self) -> Option<Trace> {

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
 use super::messages::encode;
-use super::{Process, State};
+use super::{Kind, Process, Purpose, State};
 use crate::engine::Compensation;
 use crate::failure::{At, Failure, Fault, Run};
 use crate::sync::lock;
@@ -18,6 +18,9 @@ pub(crate) type Task = Pin<Box<dyn Future<Output = Run<()>> + Send>>;
 
 /// A routine, which takes its arguments encoded.
 pub(crate) type Body = Arc<dyn Fn(Process, Payload) -> Task + Send + Sync>;
+
+/// Makes the `Call` of a routine at which a checkpoint stands.
+pub(crate) type Resumable = Arc<dyn Fn(Process, Payload) -> Option<Box<dyn std::any::Any>> + Send + Sync>;
 
 /// Is called as each process starts.
 pub type Observer = Arc<dyn Fn(&Process) + Send + Sync>;
@@ -64,7 +67,7 @@ fn guarded<T>(process: &Process, work: impl FnOnce() -> T) -> Run<T> {
 }
 
 impl Process {
-    fn task(&self, body: impl FnOnce(Process) -> Task) -> Task {
+    pub(crate) fn task(&self, body: impl FnOnce(Process) -> Task) -> Task {
         guarded(self, || body(self.clone())).unwrap_or_else(|fault| Box::pin(std::future::ready(Err(fault))))
     }
 
@@ -99,13 +102,15 @@ impl Process {
         state.task.take().into_iter().for_each(Waker::wake);
     }
 
-    fn is_stopped(&self) -> bool {
+    pub(crate) fn is_stopped(&self) -> bool {
         self.0.stopped.load(Ordering::Acquire)
     }
 
     fn fail(&self, fault: Fault) {
         let failure = fault.into_failure(self.role());
         tracing::debug!(instance = %self.instance(), process = self.name(), "a process fails its instance: {failure}");
+        // A durable instance stops its processes only after this one's turn.
+        lock(&self.0.state).failure = Some(Arc::new(failure.clone()));
         self.with(|engine| engine.fail(self.instance(), failure));
     }
 
@@ -122,9 +127,12 @@ impl Process {
 
     /// Registers a compensation: one of the role's routines, which runs only if the instance fails.
     pub fn undo_with<A: serde::Serialize + ?Sized>(&self, routine: u64, arguments: &A, at: At) -> Run<()> {
-        let compensation = Compensation { process: self.0.id, routine, arguments: self.owning(|| encode(arguments, at))? };
-        self.with(|engine| engine.register(self.instance(), compensation));
-        Ok(())
+        let arguments = self.owning(Purpose::Compensation, || encode(arguments, at))?;
+        let compensation = Compensation { process: self.0.id, routine, arguments };
+        self.try_now(Kind::Undo, at, || {
+            self.with(|engine| engine.register(self.instance(), compensation));
+            Ok(())
+        })
     }
 
     /// For a compensation whose values may be too deep to encode. The process keeps it, and the engine only its turn.
@@ -148,7 +156,7 @@ impl Process {
     pub(crate) async fn compensate(&self, routine: Option<&Body>, arguments: Payload) -> Result<(), Failure> {
         let missing = || Fault::new("", "the role has no such compensation").into_failure(self.role());
         let task = match routine {
-            Some(routine) => self.task(|process| self.owning(|| routine(process, arguments))),
+            Some(routine) => self.task(|process| self.owning(Purpose::Compensation, || routine(process, arguments))),
             None => lock(&self.0.state).closures.pop().ok_or_else(missing)?,
         };
         let mut stack = Stack::new(task);

@@ -7,10 +7,11 @@ use std::task::{Context, Poll, Waker, ready};
 
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::messages::{decode, encode, poll_send};
-use super::{Host, Port, Process};
+use super::owner::{Handle, HandleId, with_owner};
+use super::{Host, Kind, Port, Process, Purpose};
 use crate::engine::{Handover, Route};
 use crate::failure::{At, Fault, Run};
 use crate::wire::{Address, Lane, Payload, Peer, QueueId, SessionId, blob};
@@ -34,6 +35,37 @@ impl Drop for Held {
         if !*self.delegated.get_mut() {
             self.host.with(self.queue.instance, |engine| engine.release_line(self.queue, true));
         }
+    }
+}
+
+impl Handle for Held {
+    fn save(&self) -> Payload {
+        Payload::encode(&(self.sent.load(Ordering::Relaxed), self.delegated.load(Ordering::Relaxed))).unwrap_or_default()
+    }
+
+    fn restore(&self, state: Option<Payload>) {
+        let (sent, delegated) = state.and_then(|state| state.decode().ok()).unwrap_or((0, true));
+        self.sent.store(sent, Ordering::Relaxed);
+        self.delegated.store(delegated, Ordering::Relaxed);
+    }
+}
+
+impl Serialize for Line {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Held { line, queue, sent, delegated, .. } = &*self.0;
+        let moves = with_owner(|_, purpose| purpose == Purpose::Launch).map_err(ser::Error::custom)?;
+        let was_delegated = !moves && delegated.load(Ordering::Relaxed);
+        delegated.fetch_or(moves, Ordering::Relaxed);
+        (Handover { sent: sent.load(Ordering::Relaxed), ..line.clone() }, queue, was_delegated).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Line {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (line, queue, delegated) = Deserialize::deserialize(deserializer)?;
+        let line = with_owner(|owner, _| Line::new(owner, line, queue)).map_err(de::Error::custom)?;
+        line.0.delegated.store(delegated, Ordering::Relaxed);
+        Ok(line)
     }
 }
 
@@ -65,14 +97,13 @@ impl Outside {
 }
 
 impl Line {
-    fn new(host: &Arc<dyn Host>, line: Handover, queue: QueueId) -> Line {
-        Line(Arc::new(Held {
-            host: host.clone(),
-            sent: AtomicU64::new(line.sent),
-            line,
-            queue,
-            delegated: AtomicBool::new(false),
-        }))
+    fn new(owner: &Process, line: Handover, queue: QueueId) -> Line {
+        let (sent, delegated) = (AtomicU64::new(line.sent), AtomicBool::new(false));
+        Line(owner.handle(HandleId::Line(queue), || Held { host: owner.0.host.clone(), line, queue, sent, delegated }))
+    }
+
+    pub(crate) fn count_replayed(&self, messages: u64) {
+        self.0.sent.fetch_add(messages, Ordering::Relaxed);
     }
 
     /// Whether its messages are operations with JSON.
@@ -143,13 +174,13 @@ impl Process {
         let (inward, outward) = (Lane::line(session, other, own), Lane::line(session, own, other));
         let line = Handover { home: self.me(), inward, far, outward, outside, generation: 0, received: 0, sent: 0 };
         let queue = line.home_queue(self.instance());
-        self.with(|engine| engine.open_line(queue));
-        Line::new(&self.0.host, line, queue)
+        self.act(Kind::Line, |engine| _ = engine.open_line(queue));
+        Line::new(self, line, queue)
     }
 
     /// Waits at a channel, within the instance, for the other running parties. Returns their addresses.
     pub async fn meet<const N: usize>(&self, channel: u64, own: u32, others: [u32; N], at: At) -> Run<[Peer; N]> {
-        self.with(|engine| engine.meet(self.instance(), channel, own, N + 1, self.me()));
+        self.act(Kind::Line, |engine| engine.meet(self.instance(), channel, own, N + 1, self.me()));
         let (queue, root) = (self.queue(self.0.id, Lane::MEETING), &self.0.origin.root);
         let met: Vec<(u32, Peer)> = decode(self.take_from(queue, [root; 2], "the other parties at a channel", at).await?, at)?;
         exactly(
@@ -166,7 +197,7 @@ impl Process {
     pub async fn delegate(&self, lines: &[&Line], port: &impl Port, at: At) -> Run<()> {
         let hand_over = |Line(held): &Line| {
             held.delegated.store(true, Ordering::Relaxed);
-            let received = self.with(|engine| engine.release_line(held.queue, false));
+            let received = self.act(Kind::Line, |engine| engine.release_line(held.queue, false));
             Handover {
                 generation: held.line.generation + 1,
                 received,
@@ -181,8 +212,8 @@ impl Process {
     pub async fn adopt<const N: usize>(&self, port: &impl Port, at: At) -> Run<[Line; N]> {
         let lines: Vec<Handover> = decode(self.take(port.way(), "a delegation", at).await?, at)?;
         let adopt = |line| {
-            let queue = self.with(|engine| engine.adopt_line(self.instance(), &line, self.me()));
-            Line::new(&self.0.host, line, queue)
+            let queue = self.act(Kind::Line, |engine| engine.adopt_line(self.instance(), &line, self.me()));
+            Line::new(self, line, queue)
         };
         exactly(lines.into_iter().map(adopt).collect(), at)
     }

@@ -2,12 +2,13 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::Ordering;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::task::Poll;
+use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::Process;
 use super::timer::Timer;
+use super::{Kind, Process};
 use crate::failure::{At, Fault, Run};
 use crate::sync::lock;
 
@@ -29,7 +30,18 @@ impl Process {
     }
 
     pub(super) async fn give_way(&self) {
-        if self.replica().simulation.is_some() {
+        if self.is_durable() {
+            // Its instance must see at once that it can run.
+            let mut has_waited = false;
+            let once = |context: &mut std::task::Context<'_>| match std::mem::replace(&mut has_waited, true) {
+                true => Poll::Ready(()),
+                false => {
+                    context.waker().wake_by_ref();
+                    Poll::Pending
+                }
+            };
+            std::future::poll_fn(once).await;
+        } else if self.replica().simulation.is_some() {
             // A virtual clock moves only while nothing can run.
             Box::pin(tokio::time::sleep(SLICE)).await;
         } else {
@@ -55,22 +67,29 @@ impl Process {
 
     pub async fn sleep(&self, duration: Duration, at: At) {
         let mut timer = Timer::new(self, duration);
-        _ = self.observe_by_polling(("the end of a sleep", None), at, |context| timer.poll(context).map(Ok)).await;
+        _ = self.observe_by_polling((Kind::Sleep, "the end of a sleep", None), at, |context| timer.poll(context).map(Ok)).await;
     }
 
     /// In Unix milliseconds.
     pub fn now(&self) -> i64 {
-        self.observe_now("the time", || {
-            let time = self.replica().simulation.as_ref().map_or_else(SystemTime::now, |simulation| simulation.time());
-            time.duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as i64)
-        })
+        self.observe_now(Kind::Time, || self.replica().time().as_millis() as i64)
     }
 
-    /// Bits that follow from the instance's id, and do not give it away.
+    /// Whether to print now, which is not so in a replay.
+    pub(crate) fn prints(&self, at: At) -> bool {
+        let mut is_new = false;
+        _ = self.try_now(Kind::Print, at, || {
+            is_new = true;
+            Ok(())
+        });
+        is_new
+    }
+
+    /// Bits that follow from the instance's id, and do not give it away. A durable instance's id is no secret, so its bits do not.
     fn random_bits(&self) -> u64 {
         let mut hasher = DefaultHasher::new();
         (self.instance(), self.id(), self.draw()).hash(&mut hasher);
-        self.observe_now("a random number", || hasher.finish())
+        self.observe_now(Kind::Random, || if self.is_durable() { self.replica().random() } else { hasher.finish() })
     }
 
     fn below(&self, bound: u64) -> u64 {

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 
 use super::lines::Outside;
 use super::timer::Timer;
-use super::{Host, Line, Process};
+use super::{Host, Kind, Line, Process};
 use crate::engine::{Route, Wait};
 use crate::failure::{At, Fault, Run};
 use crate::sync::lock;
@@ -81,7 +81,7 @@ pub(super) fn poll_send(
 ) -> Poll<Run<()>> {
     host.with(route.queue.instance, |engine| {
         ready!(engine.poll_room(context.waker(), route, payload, at))?;
-        if host.replica().transport.blocks(route.node.id, context.waker()) {
+        if host.blocks(route.node.id, context.waker()) {
             return Poll::Pending;
         }
         engine.send(route, number(), std::mem::take(payload));
@@ -132,15 +132,15 @@ impl Process {
         let way = port.way();
         let ((queue, sources), mut timer) = (self.inbound(way), Timer::new(self, within));
         self.pause().await;
-        let taken = self.observe_by_polling(("a message", Some(sources[0])), at, |context| {
+        let taken = self.observe_by_polling((Kind::Receive, "a message", Some(sources[0])), at, |context| {
             let polled = self.with(|engine| engine.poll_receive(context.waker(), queue, sources, at));
-            timer.limit(context, polled).map(Option::transpose)
+            let taken = ready!(timer.limit(context, polled));
+            if taken.is_none() {
+                self.with(|engine| engine.skip(queue));
+            }
+            Poll::Ready(taken.transpose())
         });
-        let Some(payload) = taken.await? else {
-            self.with(|engine| engine.skip(queue));
-            return Ok(None);
-        };
-        way.decode(payload, at).map(Some)
+        taken.await?.map(|payload| way.decode(payload, at)).transpose()
     }
 
     /// Returns the position in `labels` of the one that was selected.
@@ -166,12 +166,19 @@ impl Process {
 
     pub(super) async fn post(&self, way: Way<'_>, mut payload: Payload, at: At) -> Run<()> {
         self.pause().await;
+        if let Way::Line(line) = way
+            && self.is_durable()
+            && self.replayed::<()>(Kind::Send).is_some()
+        {
+            line.count_replayed(1);
+            return Ok(());
+        }
         let mut wait = None;
         poll_fn(|context| {
-            let polled = match way {
+            let polled = self.step(Kind::Send, at, || match way {
                 Way::Direct(peer) => self.poll_post(context, peer, &mut payload, at),
                 Way::Line(line) => line.poll_post(context, &mut payload, at),
-            };
+            });
             if polled.is_pending() {
                 wait.get_or_insert_with(|| self.show_waiting("room to send", Some(way.far()), at));
             }
@@ -211,6 +218,6 @@ impl Process {
                 polled
             })
         };
-        poll_fn(|context| self.step(what, || poll(context.waker()))).await
+        poll_fn(|context| self.step(Kind::Receive, at, || poll(context.waker()))).await
     }
 }

@@ -20,8 +20,10 @@ mod observation;
 mod outsiders;
 mod owner;
 mod parts;
+mod rounds;
 mod servers;
 mod timer;
+mod trail;
 
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
@@ -43,17 +45,24 @@ pub use claims::Correlation;
 pub(crate) use claims::{Claims, QueueFull, claim_key};
 pub use context::{Context, Error, Result};
 pub use ends::{Ends, Label, ReceiveEnd, SendEnd};
-pub(crate) use host::{Host, Replica, Simulation};
+#[cfg(feature = "durable")]
+pub use host::Leaving;
+pub(crate) use host::{Attached, Durable, Host, Replica, Simulation};
 pub use launch::Traffic;
 pub use life::Observer;
-pub(crate) use life::{Body, Task};
+pub(crate) use life::{Body, Resumable, Task};
 pub use lines::Line;
 pub use messages::Port;
 pub(crate) use messages::decode;
 pub(crate) use methods::nudge_workers;
 pub(crate) use outsiders::{Outsiders, line_array};
+pub(crate) use owner::Purpose;
 pub(crate) use parts::{OwnParts, Parts};
+pub use rounds::Rounds;
 pub use servers::Server;
+pub(crate) use trail::{Kind, Trail};
+#[cfg(feature = "durable")]
+pub(crate) use trail::{Page, Steps, Taken};
 
 /// What a process knows of its instance.
 #[derive(Clone)]
@@ -86,6 +95,10 @@ struct Inner {
     has_callee: AtomicBool,
     has_closures: AtomicBool,
     state: Mutex<State>,
+    /// Only a durable process has one.
+    trail: Option<Box<Mutex<Trail>>>,
+    /// Whether it is durable or simulated.
+    is_recorded: bool,
 }
 
 type Hook = Box<dyn FnOnce(Option<&Failure>) + Send>;
@@ -112,7 +125,21 @@ struct State {
 
 impl Process {
     pub(crate) fn new(host: Arc<dyn Host>, origin: Origin, id: ProcessId, name: &'static str, lossy: bool) -> Self {
+        Process::with_steps(host, origin, id, name, lossy, None)
+    }
+
+    #[inline]
+    pub(crate) fn with_steps(
+        host: Arc<dyn Host>,
+        origin: Origin,
+        id: ProcessId,
+        name: &'static str,
+        lossy: bool,
+        trail: Option<Box<Mutex<Trail>>>,
+    ) -> Self {
         Process(Arc::new(Inner {
+            is_recorded: trail.is_some() || host.replica().simulation.is_some(),
+            trail,
             host,
             origin,
             id,
@@ -142,12 +169,26 @@ impl Process {
         self.0.host.replica()
     }
 
+    #[inline]
+    pub(crate) fn is_durable(&self) -> bool {
+        self.0.trail.is_some()
+    }
+
+    #[inline]
+    pub(crate) fn durable(&self) -> Option<&dyn Durable> {
+        self.0.trail.as_ref().and_then(|_| self.0.host.durable())
+    }
+
     fn with<R>(&self, work: impl FnOnce(&mut Engine) -> R) -> R {
         self.0.host.with(self.instance(), work)
     }
 
     pub fn instance(&self) -> InstanceId {
         self.0.origin.instance
+    }
+
+    pub(crate) fn entry(&self) -> u64 {
+        self.0.origin.entry
     }
 
     pub fn id(&self) -> u64 {

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 
-use super::{Channel, Line, Process};
+use super::lines::Outside;
+use super::messages::encode;
+use super::{Channel, Kind, Line, Port, Process};
 use crate::description::{Party, Protocol};
 use crate::failure::{At, Run};
 
@@ -71,7 +73,7 @@ impl Process {
         at: At,
     ) -> Run<[Line; N]> {
         let (lines, invitation) = self.parts().outsiders(at)?.expose(self, protocol, party, &others, at)?;
-        to.send_outside(operation, Some(invitation), at).await?;
+        self.post(to.way(), encode(&Outside::new(operation, Some(invitation)), at)?, at).await?;
         Ok(line_array(lines))
     }
 
@@ -86,7 +88,7 @@ impl Process {
     ) -> Run<[Line; N]> {
         let outsiders = self.parts().outsiders(at)?;
         let received = async { Ok(from.receive_outside(at).await?.1.map(Vec::from).unwrap_or_default()) };
-        let delegation: Vec<u8> = self.observe(("a delegation", None), at, received).await?;
+        let delegation: Vec<u8> = self.observe((Kind::Receive, "a delegation", None), at, received).await?;
         outsiders.enter(self, protocol, party, &others, &delegation, at).map(line_array)
     }
 }

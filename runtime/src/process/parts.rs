@@ -7,7 +7,7 @@ use super::outsiders::Outsiders;
 use crate::failure::{At, Fault, Run};
 
 /// A replica's.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Parts {
     claims: OnceLock<Arc<Claims>>,
     outsiders: OnceLock<Arc<dyn Outsiders>>,

@@ -2,26 +2,27 @@
 
 use std::sync::Arc;
 
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::messages::{decode, encode};
-use super::{Host, Process};
+use super::owner::{Handle, HandleId, with_owner};
+use super::{Host, Kind, Process};
 use crate::engine::Route;
 use crate::failure::{At, Run};
 use crate::wire::{Address, Lane, Payload, Peer, QueueId};
 
 /// A handle to a process that is or will become a server. The server is released when the last copy goes.
 #[derive(Clone)]
-pub struct Server(Arc<Handle>);
+pub struct Server(Arc<Held>);
 
-struct Handle {
+struct Held {
     host: Arc<dyn Host>,
     at: Address,
     queue: QueueId,
 }
 
-impl Handle {
+impl Held {
     /// Asks for the values to be given to a copy, or with `None` to be dropped. One holder asks, so they stay in order.
     fn ask(&self, copy: Option<&Peer>) {
         let request = Payload::encode(&copy).unwrap_or_default();
@@ -29,9 +30,24 @@ impl Handle {
     }
 }
 
-impl Drop for Handle {
+impl Drop for Held {
     fn drop(&mut self) {
         self.ask(None);
+    }
+}
+
+impl Handle for Held {}
+
+impl Serialize for Server {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Peer { node: self.0.at.clone(), process: self.0.queue.process }.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Server {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let server = Peer::deserialize(deserializer)?;
+        with_owner(|owner, _| owner.hold(&server)).map_err(serde::de::Error::custom)
     }
 }
 
@@ -39,22 +55,19 @@ impl Process {
     pub fn serve<A: Serialize + ?Sized>(&self, values: &A, at: At) -> Run<()> {
         let values = encode(values, at)?;
         values.fit(self.limits(), at)?;
-        self.with(|engine| engine.serve(self.queue(self.0.id, Lane::SERVER), values));
+        self.act(Kind::Server, |engine| engine.serve(self.queue(self.0.id, Lane::SERVER), values));
         Ok(())
     }
 
     pub fn hold(&self, server: &Peer) -> Server {
-        Server(Arc::new(Handle {
-            host: self.0.host.clone(),
-            at: server.node.clone(),
-            queue: self.queue(server.process, Lane::SERVER),
-        }))
+        let queue = self.queue(server.process, Lane::SERVER);
+        Server(self.handle(HandleId::Server(queue), || Held { host: self.0.host.clone(), at: server.node.clone(), queue }))
     }
 
     /// Gives a copy its address, beside the server. The handle can be dropped before the copy is launched.
     pub fn place_copy(&self, server: &Server) -> Peer {
         let copy = self.place_at(server.0.at.clone());
-        server.0.ask(Some(&copy));
+        self.observe_now(Kind::Server, || server.0.ask(Some(&copy)));
         copy
     }
 

@@ -26,6 +26,11 @@ impl<'a> Timer<'a> {
     pub fn poll(&mut self, context: &Context<'_>) -> Poll<()> {
         let Some(id) = self.id else {
             let end = self.process.0.host.uptime().saturating_add(self.length.max(SHORTEST));
+            let stored = self.process.with_trail(|trail| {
+                trail.has_changed |= trail.steps.timer.is_none();
+                *trail.steps.timer.get_or_insert(end)
+            });
+            let end = stored.unwrap_or(end);
             self.id = Some(self.process.with(|engine| engine.set_timer(end, context.waker())));
             return Poll::Pending;
         };

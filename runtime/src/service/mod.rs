@@ -1,5 +1,7 @@
 //! A role with its logic, from the moment that generated code builds it to its exit.
 
+#[cfg(feature = "durable")]
+mod durable;
 mod program;
 mod replica;
 #[cfg(feature = "simulation")]
@@ -10,7 +12,7 @@ use crate::description::{Accept, Input, Project};
 use crate::failure::Run;
 use crate::host::Role;
 use crate::http::outside::{Acceptor, RootFuture};
-use crate::http::server::{Custom, Entry};
+use crate::http::server::{Custom, Entry, Older};
 use crate::process::{Line, Process, line_array};
 use axum::extract::Request;
 use axum::response::IntoResponse;
@@ -32,6 +34,10 @@ pub struct Service {
     inputs: Vec<&'static Input>,
     acceptors: Vec<Acceptor>,
     custom: Option<Custom>,
+    /// Made from frozen files, newest first.
+    older: Vec<Service>,
+    #[cfg(feature = "durable")]
+    durability: durable::Durability,
 }
 
 impl Service {
@@ -65,7 +71,36 @@ impl Service {
 impl Service {
     pub fn new(project: &'static Project, role: usize, openapi: &'static str, code: Role) -> Service {
         let (entries, inputs, acceptors) = Default::default();
-        Service { project, role, openapi, code, keeps_headers: true, entries, inputs, acceptors, custom: None }
+        Service {
+            project,
+            role,
+            openapi,
+            code,
+            keeps_headers: true,
+            entries,
+            inputs,
+            acceptors,
+            custom: None,
+            older: Vec::new(),
+            #[cfg(feature = "durable")]
+            durability: Default::default(),
+        }
+    }
+
+    /// Adds the same role from a frozen version of the project, older than those added before.
+    pub fn older(mut self, older: Service) -> Service {
+        self.code.include(&older.code);
+        self.keeps_headers |= older.keeps_headers;
+        for entry in &older.entries {
+            let root = &older.project.roots[entry.root];
+            let today = self.entries.iter_mut().find(|today| self.project.roots[today.root].name == root.name);
+            if let Some(today) = today.filter(|today| self.project.roots[today.root].fingerprint != root.fingerprint) {
+                let roles = root.roles.iter().map(|&role| older.project.roles[role].name).collect();
+                today.older.push(Older { fingerprint: root.fingerprint, roles, start: entry.start.clone() });
+            }
+        }
+        self.older.push(older);
+        self
     }
 
     /// Says that no Rust method can ask for a request's headers.

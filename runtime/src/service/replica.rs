@@ -61,12 +61,22 @@ fn own_url(settings: &Settings, mut bound: SocketAddr) -> String {
 }
 
 impl Replica {
-    pub(super) async fn start(service: Service, settings: Settings, listener: TcpListener) -> Result<Replica, String> {
-        let Service { project, role, openapi, code, keeps_headers, entries, inputs, acceptors, custom } = service;
+    #[cfg_attr(not(feature = "durable"), expect(unused_mut))]
+    pub(super) async fn start(mut service: Service, settings: Settings, listener: TcpListener) -> Result<Replica, String> {
+        let (project, role) = (service.project, service.role);
         let (name, limits, security) = (project.roles[role].name, settings.limits, tls::choose(&settings)?);
         let bound = listener.local_addr().map_err(|error| error.to_string())?;
         let url = own_url(&settings, bound);
         let client = |trust| Client::new(&security, trust, limits.peer_timeout / 2);
+        let outside = Arc::new(Outside::new(project, &settings, client(Trust::Public), url.clone()));
+        #[cfg(feature = "durable")]
+        let durable = match service.plan_durability(Some(&outside)) {
+            Some(plan) => {
+                Some((plan, super::durable::open_journal(&settings, &security, format!("{}/{name}", project.name), &url).await?))
+            }
+            None => None,
+        };
+        let Service { openapi, code, keeps_headers, entries, inputs, acceptors, custom, .. } = service;
         let store: Option<Arc<dyn Storage>> = match &settings.store {
             #[cfg(feature = "store")]
             Some(address) => {
@@ -104,8 +114,17 @@ impl Replica {
         };
         let node = Node::new(code, config);
         let claims = Arc::new(Claims::new(inputs.clone(), limits, store.clone()));
-        let outside = Arc::new(Outside::new(project, &settings, client(Trust::Public), url.clone()));
         node.parts().install(claims.clone(), outside.clone());
+        #[cfg(feature = "durable")]
+        let durable = durable.map(|(plan, journal)| plan.start(&node, &claims, journal));
+        #[cfg(feature = "durable")]
+        durable.iter().for_each(|durable| _ = tasks.spawn(durable.keeper.clone().run()));
+        // An entry with several versions must know what its roles offer before it places a process.
+        for entry in entries.iter().filter(|entry| !entry.older.is_empty()) {
+            let today = project.roots[entry.root].roles.iter().map(|&role| project.roles[role].name);
+            let roles = today.chain(entry.older.iter().flat_map(|older| older.roles.iter().copied()));
+            node.replica().transport.with(|links| roles.filter(|role| *role != name).for_each(|role| links.discover(role)));
+        }
 
         let server = Arc::new(Server {
             project,
@@ -124,6 +143,9 @@ impl Replica {
             replicas: client(Trust::Deployment),
             security,
             settings,
+            began: tokio::time::Instant::now(),
+            #[cfg(feature = "durable")]
+            durable,
         });
         if let Some(custom) = custom {
             (custom.install)(custom, &server);
@@ -141,7 +163,13 @@ impl Replica {
     /// The port stays open throughout: running instances still need their links, inputs and outsiders.
     pub(super) async fn drain(&self) {
         let server = &self.server;
-        server.node.drain(server.settings.limits.grace).await;
+        let durable = async {
+            #[cfg(feature = "durable")]
+            if let Some(durable) = &server.durable {
+                durable.keeper.drain().await;
+            }
+        };
+        tokio::join!(durable, server.node.drain(server.settings.limits.grace));
         let _ = tokio::time::timeout(2 * LAST_STEP, async { tokio::join!(server.outside.settle(), server.calls.settle()) }).await;
         let _ = tokio::time::timeout(LAST_STEP, server.connections.close()).await;
         if let Some(store) = &server.store {
@@ -158,5 +186,7 @@ impl Drop for Replica {
     fn drop(&mut self) {
         self.tasks.abort_all();
         self.server.node.stop();
+        #[cfg(feature = "durable")]
+        self.server.durable.iter().for_each(|durable| durable.keeper.halt());
     }
 }

@@ -3,16 +3,45 @@
 use super::Service;
 use super::replica::{Replica, bind};
 use crate::http::client::{Client, post_json};
-use crate::settings::{Secret, Settings, Values};
+use crate::settings::{Secret, Settings, Values, unguessable};
 use crate::transport::tls::{self, Trust};
 use serde_json::Value;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
+use tokio::net::TcpListener;
 
 pub use serde_json::json;
 
 /// Running roles that talk to each other over loopback. Dropping it stops them at once.
 pub struct System {
     members: Vec<Member>,
+    crashed: Vec<Place>,
+    /// After the members, so that it goes when they have stopped.
+    _journals: Folder,
+}
+
+/// All that a replica keeps across a crash.
+struct Place {
+    role: (&'static str, &'static str),
+    address: SocketAddr,
+    values: Values,
+}
+
+struct Folder(PathBuf);
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        let _made_only_for_durable_roles = std::fs::remove_dir_all(&self.0);
+    }
+}
+
+/// An asynchronous call that has been accepted.
+#[derive(Clone, Debug)]
+pub struct Call {
+    entry: String,
+    location: String,
 }
 
 struct Member {
@@ -23,6 +52,7 @@ struct Member {
     token: Option<Secret>,
     client: Client,
     replica: Replica,
+    place: Place,
 }
 
 /// Sets up a [`System`]. It reads none of this process's variables.
@@ -57,6 +87,26 @@ impl std::fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
+fn role_of(service: &Service) -> (&'static str, &'static str) {
+    (service.project.name, service.project.roles[service.role].name)
+}
+
+impl Member {
+    async fn start(service: Service, place: Place, listener: TcpListener) -> Result<Member, String> {
+        let (project, settings) = (service.project, Settings::new(service.project, service.role, &place.values)?);
+        let entries = service.entries.iter().map(|entry| project.roots[entry.root].name);
+        Ok(Member {
+            role: place.role.1,
+            url: format!("{}://{}", settings.scheme(), place.address),
+            routes: entries.chain(service.inputs.iter().map(|input| input.name)).collect(),
+            token: settings.api_token.clone(),
+            client: Client::new(&tls::choose(&settings)?, Trust::Own, Duration::from_secs(30)),
+            replica: Replica::start(service, settings, listener).await?,
+            place,
+        })
+    }
+}
+
 impl Builder {
     /// Adds a role. Adding one twice makes two replicas. Roles of several projects find each other's channels.
     pub fn service(mut self, service: Service) -> Builder {
@@ -85,23 +135,16 @@ impl Builder {
         let listeners = self.services.iter().map(|_| bind(([127, 0, 0, 1], 0).into())).collect::<Result<Vec<_>, _>>()?;
         let addresses: Vec<_> = listeners.iter().flat_map(|listener| listener.local_addr()).collect();
         let values: Vec<_> = self.services.iter().map(|service| self.values(service, &addresses)).collect();
-        let mut members = Vec::new();
-        for (((service, listener), values), address) in self.services.into_iter().zip(listeners).zip(values).zip(addresses) {
-            let (project, settings) = (service.project, Settings::new(service.project, service.role, &values)?);
-            let entries = service.entries.iter().map(|entry| project.roots[entry.root].name);
-            members.push(Member {
-                role: project.roles[service.role].name,
-                url: format!("{}://{address}", settings.scheme()),
-                routes: entries.chain(service.inputs.iter().map(|input| input.name)).collect(),
-                token: settings.api_token.clone(),
-                client: Client::new(&tls::choose(&settings)?, Trust::Own, Duration::from_secs(30)),
-                replica: Replica::start(service, settings, listener).await?,
-            });
+        let (mut members, journals) = (Vec::new(), Folder(std::env::temp_dir().join(format!("chorgen-{:032x}", unguessable()))));
+        for (((service, listener), mut values), address) in self.services.into_iter().zip(listeners).zip(values).zip(addresses) {
+            values.entry("CHORGEN_DATA".into()).or_insert(journals.0.join(members.len().to_string()).to_string_lossy().into());
+            let place = Place { role: role_of(&service), address, values };
+            members.push(Member::start(service, place, listener).await?);
         }
-        Ok(System { members })
+        Ok(System { members, crashed: Vec::new(), _journals: journals })
     }
 
-    fn values(&self, service: &Service, addresses: &[std::net::SocketAddr]) -> Values {
+    fn values(&self, service: &Service, addresses: &[SocketAddr]) -> Values {
         let urls = |wanted: &dyn Fn(&Service) -> bool| {
             let found = self.services.iter().zip(addresses).filter(|(other, _)| wanted(other));
             found.map(|(_, address)| format!("http://{address}")).collect::<Vec<_>>().join(",")
@@ -142,15 +185,78 @@ impl System {
 
     /// Calls an entry with its arguments as an object, and gives its result.
     pub async fn call(&self, entry: &str, arguments: Value) -> Result<Value, Error> {
-        let member = self.members.iter().find(|member| member.routes.contains(&entry));
-        let member = member.ok_or_else(|| Error::unanswered(format!("no running role has the route `{entry}`")))?;
+        Ok(self.ask(entry, |client, url| post_json(client, &format!("{url}/{entry}"), arguments.to_string())).await?.1)
+    }
+
+    /// Calls an entry, and returns as soon as the call is accepted.
+    pub async fn begin(&self, entry: &str, arguments: Value) -> Result<Call, Error> {
+        let post = |client: &_, url: &str| {
+            post_json(client, &format!("{url}/{entry}"), arguments.to_string()).header("prefer", "respond-async")
+        };
+        let (_, accepted) = self.ask(entry, post).await?;
+        Ok(Call { entry: entry.into(), location: accepted["location"].as_str().unwrap_or_default().into() })
+    }
+
+    /// Waits for the result of a call that has begun.
+    pub async fn outcome(&self, call: &Call) -> Result<Value, Error> {
+        loop {
+            match self.ask(&call.entry, |client, url| client.get(format!("{url}{}", call.location))).await? {
+                (202, _) => tokio::time::sleep(Duration::from_millis(10)).await,
+                (_, result) => return Ok(result),
+            }
+        }
+    }
+
+    /// Asks the first replica that has the route.
+    async fn ask(
+        &self,
+        route: &str,
+        prepare: impl FnOnce(&reqwest::Client, &str) -> reqwest::RequestBuilder,
+    ) -> Result<(u16, Value), Error> {
+        let member = self.members.iter().find(|member| member.routes.contains(&route));
+        let member = member.ok_or_else(|| Error::unanswered(format!("no running role has the route `{route}`")))?;
         let reply = member.client.send(usize::MAX, |client| {
-            let request = post_json(client, &format!("{}/{entry}", member.url), arguments.to_string());
-            member.token.iter().fold(request, |request, token| request.bearer_auth(token.reveal()))
+            member.token.iter().fold(prepare(client, &member.url), |request, token| request.bearer_auth(token.reveal()))
         });
         let reply = reply.await.map_err(|unanswered| Error::unanswered(unanswered.reason))?;
-        let body = crate::json::parse::<crate::value::Json>(&reply.body).unwrap_or_default().0;
-        if reply.status.is_success() { Ok(body) } else { Err(Error { status: reply.status.as_u16(), problem: body }) }
+        let (status, body) = (reply.status.as_u16(), crate::json::parse::<crate::value::Json>(&reply.body).unwrap_or_default().0);
+        if reply.status.is_success() { Ok((status, body)) } else { Err(Error { status, problem: body }) }
+    }
+
+    /// Ends the role's first replica at once, as `kill -9` would. Its journal stays.
+    ///
+    /// # Panics
+    ///
+    /// If the role is not running.
+    pub async fn crash(&mut self, role: &str) {
+        let position = self.members.iter().position(|member| member.role == role);
+        let Member { replica, place, .. } =
+            self.members.remove(position.unwrap_or_else(|| panic!("no role `{role}` is running")));
+        let server = Arc::downgrade(&replica.server);
+        #[cfg(feature = "durable")]
+        let journal = replica.server.durable.as_ref().map(|durable| Arc::downgrade(&durable.keeper.journal));
+        drop(replica);
+        // Its tasks let go of the port and the journal at their next turn.
+        for _ in 0..2000 {
+            let is_gone = server.strong_count() == 0;
+            #[cfg(feature = "durable")]
+            let is_gone = is_gone && journal.as_ref().is_none_or(|journal| journal.strong_count() == 0);
+            tokio::time::sleep(Duration::from_millis(1)).await;
+            if is_gone {
+                break;
+            }
+        }
+        self.crashed.push(place);
+    }
+
+    /// Starts a role that has crashed again, on its port and with its journal. The service may be another version.
+    pub async fn restart(&mut self, service: Service) -> Result<(), Error> {
+        let position = self.crashed.iter().position(|place| place.role == role_of(&service));
+        let place =
+            self.crashed.remove(position.ok_or_else(|| Error::unanswered(format!("`{}` has not crashed", role_of(&service).1)))?);
+        let listener = bind(place.address).map_err(Error::unanswered)?;
+        self.members.insert(0, Member::start(service, place, listener).await.map_err(Error::unanswered)?);
+        Ok(())
     }
 
     /// Posts to an input. A test seldom knows when the value is claimed, so this repeats a 404 for five seconds.

@@ -8,12 +8,14 @@ use std::fmt::Write;
 const FIXED: &[(&str, &str)] = &[
     ("LISTEN", "host:port to listen on; beyond loopback it needs a token"),
     ("ADVERTISE", "the URL at which others reach this replica"),
-    ("TOKEN", "the deployment's secret, which links must present"),
+    ("PUBLIC_URL", "the URL at which outsiders reach the sessions of durable instances"),
+    ("TOKEN", "the deployment's secret, which links and operators must present"),
     ("API_TOKEN", "a bearer token that callers of entries, inputs and channels must present"),
     ("TLS_CERT", "a PEM file with this role's certificate chain (feature `tls`)"),
     ("TLS_KEY", "a PEM file with its private key"),
     ("TLS_CA", "a PEM file with the authority that signs the roles' certificates"),
     ("STORE", "a PostgreSQL URL for what replicas share (feature `store`)"),
+    ("DATA", "the folder of the journal of durable instances, if there is no store"),
     ("OTLP", "the URL of an OpenTelemetry collector's HTTP port (feature `otlp`)"),
     ("LOG", "what to log, such as `info` or `warn,shop=debug`"),
     ("LOG_FORMAT", "`text` or `json`"),
@@ -22,6 +24,8 @@ const FIXED: &[(&str, &str)] = &[
 
 /// Set by `chorgen run`, and left out of `--help`.
 pub(super) const EXIT_WITH_STDIN: &str = "EXIT_WITH_STDIN";
+/// The same. It opens the operator's routes, and nothing else.
+pub(super) const OPERATOR_TOKEN: &str = "OPERATOR_TOKEN";
 /// The compiler's own variable, which `chorgen run` passes on.
 const COMPILER_CACHE: &str = "CACHE";
 
@@ -70,7 +74,7 @@ pub(crate) fn help(project: &Project, role: usize) -> String {
 
 /// The variables of this process that are settings.
 pub(crate) fn environment(project: &Project) -> Result<Values, String> {
-    let names = catalog(project).into_iter().map(|(name, _)| name).chain([EXIT_WITH_STDIN.to_owned()]);
+    let names = catalog(project).into_iter().map(|(name, _)| name).chain([EXIT_WITH_STDIN, OPERATOR_TOKEN].map(str::to_owned));
     let set = names.map(|name| format!("CHORGEN_{name}")).filter_map(|name| Some((std::env::var_os(&name)?, name)));
     set.map(|(value, name)| value.into_string().map_err(|_| format!("{name} is not UTF-8")).map(|value| (name, value))).collect()
 }
@@ -78,7 +82,9 @@ pub(crate) fn environment(project: &Project) -> Result<Values, String> {
 /// The names that look like settings and are none, such as a misspelt token's. Another project's may be among them.
 pub(crate) fn unknown_variables(project: &Project, names: impl Iterator<Item = String>) -> Vec<String> {
     let known: Vec<_> = catalog(project).into_iter().map(|(name, _)| name).collect();
-    let is_stray = |name: &str| !known.iter().any(|known| known == name) && ![EXIT_WITH_STDIN, COMPILER_CACHE].contains(&name);
+    let is_stray = |name: &str| {
+        !known.iter().any(|known| known == name) && ![EXIT_WITH_STDIN, OPERATOR_TOKEN, COMPILER_CACHE].contains(&name)
+    };
     names.filter(|name| name.strip_prefix("CHORGEN_").is_some_and(is_stray)).collect()
 }
 

@@ -21,6 +21,8 @@ pub(super) const KEYS: &[&str] = &[
     "BODY_TIMEOUT",
     "SESSION_TIMEOUT",
     "GRACE",
+    "RETENTION",
+    "STORED_BYTES",
 ];
 
 impl Limits {
@@ -43,6 +45,8 @@ impl Limits {
             "SESSION_TIMEOUT" => self.session_timeout = duration(text)?,
             "GRACE" if ["0ms", "0s", "0m", "0h"].contains(&text) => self.grace = Duration::ZERO,
             "GRACE" => self.grace = duration(text)?,
+            "RETENTION" => self.retention = duration(text)?,
+            "STORED_BYTES" => self.stored_bytes = Some(size(text)?),
             _ => return Err("is not a limit"),
         }
         Ok(())

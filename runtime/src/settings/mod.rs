@@ -12,6 +12,7 @@ pub(crate) use secret::{Secret, unguessable};
 pub use crate::description::Limits;
 use crate::description::Project;
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
 use tracing_subscriber::filter::Targets;
 use url::Url;
 
@@ -20,14 +21,18 @@ use url::Url;
 pub(crate) struct Settings {
     pub listen: SocketAddr,
     pub advertise: Option<String>,
+    pub public_url: Option<String>,
     /// For each role.
     pub peers: Vec<Vec<String>>,
     /// For each channel.
     pub channels: Vec<ChannelSettings>,
     pub token: Option<Secret>,
     pub api_token: Option<Secret>,
+    pub operator_token: Option<Secret>,
     pub tls: TlsFiles,
     pub store: Option<Secret>,
+    #[cfg_attr(not(feature = "durable"), expect(dead_code))]
+    pub data: PathBuf,
     pub otlp: Option<String>,
     pub log: Targets,
     pub log_as_json: bool,
@@ -77,11 +82,14 @@ impl Settings {
         let settings = Settings {
             listen: given.parsed("LISTEN", address)?.unwrap_or(([127, 0, 0, 1], project.roles[role].port).into()),
             advertise: given.parsed("ADVERTISE", base_url)?.map(own),
+            public_url: given.parsed("PUBLIC_URL", public_url)?,
             peers,
             channels,
             token: given.token("TOKEN")?,
             api_token: given.token("API_TOKEN")?,
+            operator_token: given.token(catalog::OPERATOR_TOKEN)?,
             tls,
+            data: given.text("DATA").map_or_else(|| default_folder(project, role), PathBuf::from),
             store: given.with_feature("STORE", "store", cfg!(feature = "store"))?.map(Secret::new),
             otlp: given.with_feature("OTLP", "otlp", cfg!(feature = "otlp")).and_then(|_| given.parsed("OTLP", base_url))?,
             log: given.parsed("LOG", log_filter)?.unwrap_or_else(|| Targets::new().with_default(tracing::Level::INFO)),
@@ -149,6 +157,10 @@ impl Given<'_> {
     }
 }
 
+fn default_folder(project: &Project, role: usize) -> PathBuf {
+    ["data", &format!("{}-{}", project.name, project.roles[role].variable.to_lowercase().replace('_', "-"))].iter().collect()
+}
+
 fn missing_feature(feature: &str) -> String {
     format!("this binary was built without the `{feature}` feature: add it to `project.features` in chorgen.toml and build again")
 }
@@ -160,17 +172,22 @@ fn address(text: &str) -> Result<SocketAddr, String> {
     found.ok_or_else(|| wrong("the name has no address".into()))
 }
 
-fn base_url(text: &str) -> Result<String, String> {
+/// A URL that this role only hands out, so it needs no TLS of its own for it.
+fn public_url(text: &str) -> Result<String, String> {
     if text.contains('@') {
         return Err("cannot hold a user or a password".into());
     }
     let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     match url.filter(|url| url.query().is_none() && url.fragment().is_none()) {
         None => Err(format!("needs a URL such as http://host:7100, and `{text}` is not one")),
-        Some(url) if url.scheme() == "https" && !cfg!(feature = "tls") => {
-            Err(format!("is https, but {}", missing_feature("tls")))
-        }
         Some(url) => Ok(url.as_str().trim_end_matches('/').to_owned()),
+    }
+}
+
+fn base_url(text: &str) -> Result<String, String> {
+    match public_url(text)? {
+        url if url.starts_with("https:") && !cfg!(feature = "tls") => Err(format!("is https, but {}", missing_feature("tls"))),
+        url => Ok(url),
     }
 }
 

@@ -215,7 +215,7 @@ impl Connection {
             self.transport.announce();
         }
         let (receiver, mut has_news) = (self.transport.receiver.upgrade().ok_or_else(closed)?, false);
-        while let Some(end) = records.iter().position(|record| record.instance().is_none()) {
+        while let Some(end) = records.iter().position(Record::is_notice) {
             receiver.receive(&self.far, records.drain(..end));
             has_news |= self.transport.change(|links| links.take_notice(self.far.id, &records.remove(0))).1;
         }

@@ -12,7 +12,7 @@ impl Links {
             version: VERSION,
             project: self.project.to_owned(),
             address: self.me.clone(),
-            entries: self.entries.to_vec(),
+            entries: self.entries.clone(),
             draining: self.is_draining(),
             timeout_millis: self.timeout.as_millis() as u64,
         }))

@@ -85,7 +85,7 @@ enum Stage {
 pub(crate) struct Links {
     pub(super) me: Address,
     pub(super) project: &'static str,
-    pub(super) entries: &'static [u64],
+    pub(super) entries: Vec<u64>,
     /// For how long the replica has listened to its peers.
     pub(super) now: Duration,
     uptime: Duration,
@@ -105,7 +105,7 @@ pub(crate) struct Links {
 }
 
 impl Links {
-    pub fn new(me: Address, project: &'static str, entries: &'static [u64], timeout: Duration) -> Self {
+    pub fn new(me: Address, project: &'static str, entries: Vec<u64>, timeout: Duration) -> Self {
         Links {
             me,
             project,

@@ -46,7 +46,7 @@ pub(crate) type Network = Arc<dyn Fn(SocketAddr) -> io::Result<Box<dyn Stream>> 
 /// Takes what comes from other replicas, one call at a time and in order.
 pub(crate) trait Receiver: Send + Sync {
     fn receive(&self, from: &Address, records: std::vec::Drain<'_, Record>);
-    fn hear(&self, news: News);
+    fn hear(&self, news: &News);
 }
 
 /// How other replicas are found and dialled.
@@ -139,7 +139,7 @@ impl Transport {
     fn announce(&self) {
         let news = std::mem::take(&mut lock(&self.links).news);
         if let Some(receiver) = self.receiver.upgrade() {
-            news.into_iter().for_each(|news| receiver.hear(news));
+            news.iter().for_each(|news| receiver.hear(news));
         }
         self.notify();
     }

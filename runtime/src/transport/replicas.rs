@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::links::{Chore, Links};
+use super::links::{Chore, Links, Remote};
 use crate::wire::{Address, NodeId};
 
 /// One address of one of a role's URLs.
@@ -94,6 +94,12 @@ impl Links {
 
     pub fn trouble(&self, role: &str) -> &str {
         self.pools.get(role).map_or("", |pool| &pool.trouble)
+    }
+
+    /// The replicas whose links are up, and that have this fingerprint.
+    pub fn offering(&self, entry: u64) -> impl Iterator<Item = &Address> {
+        let offers = move |remote: &&Remote| remote.link.is_up() && remote.entries.iter().flatten().any(|own| *own == entry);
+        self.remotes.values().filter(offers).map(|remote| &remote.address)
     }
 
     /// Picks a healthy replica that has the entry, each in turn. Dials after serial `since` count as recent. `holds_up` says

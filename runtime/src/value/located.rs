@@ -60,7 +60,9 @@ pub fn nested<T>(at: At, body: impl FnOnce() -> Run<T>) -> Run<T> {
 }
 
 pub fn print(process: &Process, text: String, at: At) {
-    tracing::info!(target: "print", instance = %process.instance(), source = at, "{text}");
+    if process.prints(at) {
+        tracing::info!(target: "print", instance = %process.instance(), source = at, "{text}");
+    }
 }
 
 /// Works out a constant when it is first needed. One that fails does so each time.

@@ -119,7 +119,7 @@ impl<'de> Deserialize<'de> for Peers {
 }
 
 /// What remains of a list that a `for` goes through.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct PeersIter(Peers);
 
 impl Iterator for PeersIter {

@@ -61,6 +61,12 @@ pub(super) fn append<T: Serialize + ?Sized>(
         .map_err(|_| Malformed("a value is nested too deeply to be sent"))
 }
 
+/// Adds a value to `bytes`, with its large byte strings in line.
+#[cfg(feature = "durable")]
+pub(crate) fn append_whole<T: Serialize + ?Sized>(value: &T, bytes: &mut Vec<u8>) -> postcard::Result<()> {
+    postcard::serialize_with_flavor(value, Append(bytes))
+}
+
 /// Decodes one value from the front of `inline` and `blobs`.
 pub(super) fn take<T: DeserializeOwned>(inline: &mut &[u8], blobs: &mut VecDeque<Bytes>) -> Result<T, Malformed> {
     let (value, rest) =
@@ -111,6 +117,11 @@ impl Payload {
     /// The string that the value begins with, such as a label.
     pub fn leading_text(&self) -> Option<&str> {
         postcard::from_bytes(&self.inline.0).ok()
+    }
+
+    #[cfg(feature = "durable")]
+    pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
+        std::iter::once(&self.inline).chain(&self.blobs).map(|blob| &blob.0[..])
     }
 
     pub fn size(&self) -> usize {

@@ -28,7 +28,7 @@ macro_rules! id {
 }
 
 id! {
-    /// One run of one replica's binary. A restart makes a new one.
+    /// One run of one replica's binary, which a restart makes anew. In a durable instance it is a partition instead.
     pub(crate) NodeId
 }
 id! {
@@ -77,6 +77,11 @@ impl Lane {
 
     pub fn direct(sender: ProcessId) -> Self {
         Lane(sender.0)
+    }
+
+    /// The requests to an input, in a durable instance.
+    pub fn input(name: &str) -> Self {
+        Lane(name.bytes().fold(3, |hash, byte| mix(hash, byte.into())))
     }
 
     pub fn line(session: SessionId, from: u32, to: u32) -> Self {
@@ -144,7 +149,7 @@ impl FromStr for InstanceId {
 }
 
 /// The correlation set of a message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct QueueId {
     pub instance: InstanceId,
     pub process: ProcessId,

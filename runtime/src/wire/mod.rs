@@ -10,11 +10,13 @@ pub(crate) use address::Address;
 pub use address::{Peer, Peers, PeersIter};
 pub(crate) use batch::{Builder, Decoder, Header, MESSAGE_CEILING, Sealed};
 pub use chorgen_values::blob;
+#[cfg(feature = "durable")]
+pub(crate) use codec::append_whole;
 pub(crate) use codec::{Malformed, Payload};
 pub(crate) use ids::{IdMap, Lane, NodeId, ProcessId, QueueId, mix, random};
 pub use ids::{InstanceId, SessionId};
 pub use record::Trace;
-pub(crate) use record::{Count, Hello, Record, Resume, Start, VERSION};
+pub(crate) use record::{Count, DURABLE, Hello, Record, Resume, Start, VERSION};
 
 /// Feeds any bytes to the link decoder, in pieces of `step` bytes, and counts the records. It is here to be fuzzed.
 pub fn decode_link(bytes: &[u8], step: usize) -> Option<usize> {

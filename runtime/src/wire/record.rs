@@ -7,9 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::{Address, InstanceId, NodeId, Payload, Peer, ProcessId, QueueId};
 use crate::failure::Failure;
 
-/// Changes with any change to the records or the batches.
+/// Changes with any change to the records or the batches that an earlier replica could meet.
 pub(crate) const VERSION: u32 = 1;
 
+/// Stands among the fingerprints of a replica that has a journal.
+pub(crate) const DURABLE: u64 = 1;
+
+/// Journals hold records that are not acknowledged yet, so a variant never changes, and a new one goes last.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Record {
     // About a connection. These are never resent.
@@ -131,13 +135,23 @@ pub(crate) enum Record {
         instance: InstanceId,
         failure: Option<Box<Failure>>,
     },
+
+    /// For the durable instances' keeper. It goes only to a replica whose hello has [`DURABLE`].
+    Durable(Payload),
 }
 
 impl Record {
+    /// Whether it is for the links themselves.
+    pub fn is_notice(&self) -> bool {
+        matches!(self, Record::Hello(_) | Record::Resume(_) | Record::Goodbye | Record::Draining | Record::Drained)
+    }
+
     /// `None` for a record about a connection or a replica.
     pub fn instance(&self) -> Option<InstanceId> {
         match self {
-            Record::Hello(_) | Record::Resume(_) | Record::Goodbye | Record::Draining | Record::Drained => None,
+            Record::Hello(_) | Record::Resume(_) | Record::Goodbye | Record::Draining | Record::Drained | Record::Durable(_) => {
+                None
+            }
             Record::Start(start) => Some(start.instance),
             Record::Message { queue, .. } | Record::Forward { queue, .. } | Record::Pause(queue) | Record::Proceed(queue) => {
                 Some(queue.instance)

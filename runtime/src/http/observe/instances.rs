@@ -1,15 +1,14 @@
 //! The answer of `/-/instances`: what each live process waits for.
 
-use crate::host::Node;
-use serde_json::json;
+use crate::host::Waiting;
+use serde_json::{Value, json};
 use std::time::UNIX_EPOCH;
 
 /// The report stays a few megabytes long, however many instances wait.
 const LISTED: usize = 10_000;
 
 /// The processes that have waited longest, of one instance or of all.
-pub(crate) fn report(node: &Node, instance: Option<&str>) -> String {
-    let mut waiting = node.waiting();
+pub(crate) fn report(role: &str, mut waiting: Vec<Waiting>, instance: Option<&str>) -> Value {
     if let Some(instance) = instance {
         waiting.retain(|process| process.instance.to_string() == instance);
     }
@@ -24,5 +23,5 @@ pub(crate) fn report(node: &Node, instance: Option<&str>) -> String {
             "source": process.source,
         })
     });
-    json!({"role": node.role(), "total": waiting.len(), "processes": processes.collect::<Vec<_>>()}).to_string()
+    json!({"role": role, "total": waiting.len(), "processes": processes.collect::<Vec<_>>()})
 }

@@ -1,5 +1,6 @@
 //! Prometheus metrics. Every label's values are fixed by the program, never by a request.
 
+use crate::engine::Counters;
 use crate::host::Node;
 use http::StatusCode;
 use std::fmt::Write;
@@ -51,8 +52,8 @@ impl Page {
 }
 
 /// Role and route names are identifiers and fixed paths, so they need no escaping.
-pub(crate) fn page(node: &Node, gauges: &HttpGauges, routes: &[(&str, &RouteCounters)]) -> String {
-    let (mut page, role, now) = (Page(String::new()), format!("role=\"{}\"", node.role()), node.counters());
+pub(crate) fn page(node: &Node, now: Counters, gauges: &HttpGauges, routes: &[(&str, &RouteCounters)]) -> String {
+    let (mut page, role) = (Page(String::new()), format!("role=\"{}\"", node.role()));
     for (name, help, value) in [
         ("instances", "Live instances.", now.instances),
         ("processes", "Live processes.", now.processes),
@@ -95,6 +96,33 @@ pub(crate) fn page(node: &Node, gauges: &HttpGauges, routes: &[(&str, &RouteCoun
         }
         page.sample("http_request_duration_seconds_sum", &labels, counts.microseconds.load(Relaxed) as f64 / 1e6);
         page.sample("http_request_duration_seconds_count", &labels, total);
+    }
+    page.0
+}
+
+#[cfg(feature = "durable")]
+pub(crate) async fn with_journal(
+    node: &Node,
+    keeper: &crate::durable::Keeper,
+    gauges: &HttpGauges,
+    routes: &[(&str, &RouteCounters)],
+) -> String {
+    let (mut counters, role, journal) = (node.counters(), format!("role=\"{}\"", node.role()), &keeper.journal);
+    counters.add(keeper.counters());
+    let mut page = Page(page(node, counters, gauges, routes));
+    for (name, help, value) in [
+        ("journal_up", "Whether the journal can be written.", journal.is_up().into()),
+        ("journal_bytes", "What the role's durable instances take in the journal.", journal.bytes()),
+    ] {
+        page.family(name, "gauge", help);
+        page.sample(name, &role, value);
+    }
+    page.family("durable_instances", "gauge", "The live durable instances of the role's journal, in memory or not.");
+    for crate::storage::journal::Tally { entry, version, status, count } in keeper.census().await.unwrap_or_default() {
+        // The name comes from the journal.
+        let entry = entry.replace(['"', '\\', '\n'], "_");
+        let labels = format!("{role},entry=\"{entry}\",version=\"{version:016x}\",state=\"{}\"", status.name());
+        page.sample("durable_instances", &labels, count);
     }
     page.0
 }

@@ -7,8 +7,7 @@ use super::session::{End, Side};
 use super::{Outside, gateway};
 use crate::description::{Party, Protocol};
 use crate::failure::{At, Cause, Fault, Run};
-use crate::http::observe::trace;
-use crate::process::{Channel, Line, Outsiders, Process};
+use crate::process::{Channel, Kind, Line, Outsiders, Process};
 use crate::settings::unguessable;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
@@ -28,11 +27,14 @@ impl Outside {
         channel: &Channel,
         protocol: &'static Protocol,
         pairs: &[(Party, Party)],
+        key: Option<String>,
         at: At,
     ) -> Run<Vec<End>> {
         let mut servers = self.directory.servers(channel).map_err(|reason| Fault::new(at, reason))?;
         let turn = self.directory.listing(channel.as_str()).map(|listing| &listing.turn);
-        let first = turn.map_or(0, |turn| turn.load(Relaxed)) % servers.len();
+        // A durable process must ask the same one after a crash.
+        let first =
+            if process.is_durable() { process.id() as usize } else { turn.map_or(0, |turn| turn.load(Relaxed)) } % servers.len();
         servers.rotate_left(first);
         let opening = Opening {
             fingerprint: Some(protocol.fingerprint.to_owned()),
@@ -40,7 +42,7 @@ impl Outside {
             wanted: distinct(protocol, pairs.iter().map(|pair| pair.1)),
             ..Opening::default()
         };
-        let mut recruiting = Recruiting::new(self, opening, trace::header(process));
+        let mut recruiting = Recruiting::new(self, opening, process, key);
         recruiting.run(servers).await.map_err(|shortfall| Fault::because(shortfall.cause, at, shortfall.reasons))?;
         if let Some(turn) = turn.filter(|_| recruiting.joined == 1) {
             turn.fetch_add(1, Relaxed);
@@ -76,8 +78,9 @@ impl Outsiders for Outside {
         at: At,
     ) -> BoxFuture<'a, Run<Vec<Line>>> {
         Box::pin(async move {
-            let ends = process.observe(("a session", None), at, self.find_ends(process, channel, protocol, pairs, at)).await?;
-            Ok(gateway::open(&self, process, protocol, ends, at)?.1)
+            let key = process.is_durable().then(|| process.context().key());
+            let search = self.find_ends(process, channel, protocol, pairs, key, at);
+            gateway::open(&self, process, protocol, process.observe((Kind::Session, "a session", None), at, search).await?, at)
         })
     }
 
@@ -89,12 +92,13 @@ impl Outsiders for Outside {
         others: &[Party],
         at: At,
     ) -> Run<(Vec<Line>, Bytes)> {
-        let ends =
-            others.iter().map(|&own| End { own, other: party, side: Side::Served(process.observe_now("a secret", unguessable)) });
-        let (session, lines) = gateway::open(&self, process, protocol, ends.collect(), at)?;
-        let place =
-            |(line, key): (usize, _)| (protocol.parties[others[line]].to_owned(), Place::Fresh(gateway::url(&self.url, key)));
-        let parties = gateway::keys(&session).map(place).collect();
+        let served =
+            |&own: &Party| End { own, other: party, side: Side::Served(process.observe_now(Kind::Session, unguessable)) };
+        let ends: Vec<_> = others.iter().map(served).collect();
+        let base = self.public_url.as_ref().filter(|_| process.is_durable()).unwrap_or(&self.url);
+        let place = |(line, key): (usize, _)| (protocol.parties[others[line]].to_owned(), Place::Fresh(gateway::url(base, key)));
+        let parties = gateway::keys(&ends).map(place).collect();
+        let lines = gateway::open(&self, process, protocol, ends, at)?;
         Ok((lines, forms::text(&Delegation { fingerprint: Some(protocol.fingerprint.to_owned()), parties })))
     }
 
@@ -111,6 +115,6 @@ impl Outsiders for Outside {
         let mut addresses =
             addresses.map_err(|problem| Fault::new(at, format!("cannot take the delegation: {}", problem.detail)))?;
         let end = |&other: &Party| End { own: party, other, side: addresses[other].take().map_or(Side::Unused, Side::Calling) };
-        Ok(gateway::open(&self, process, protocol, others.iter().map(end).collect(), at)?.1)
+        gateway::open(&self, process, protocol, others.iter().map(end).collect(), at)
     }
 }

@@ -7,6 +7,7 @@ use crate::failure::{Cause, Fault, Run};
 use crate::http::client::{Reply, Unanswered, post_json};
 use crate::http::request;
 use crate::json;
+use crate::process::Process;
 use http::StatusCode;
 use std::sync::Arc;
 use std::time::Duration;
@@ -35,9 +36,17 @@ impl Backoff {
     }
 }
 
+impl Outside {
+    /// How long an outsider may be out of reach.
+    pub(super) fn absence(&self, process: &Process) -> Duration {
+        if process.is_durable() { self.limits.session_timeout } else { self.limits.peer_timeout }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Courier<'a> {
     pub outside: &'a Outside,
+    pub process: &'a Process,
     pub session: &'a Session,
     pub line: usize,
     pub url: &'a str,
@@ -55,14 +64,17 @@ impl Courier<'_> {
     /// Repeats a request while the server is out of reach or, for longer, while it says that it is full.
     async fn send_with_retries(self, prepare: impl Fn(&reqwest::Client) -> reqwest::RequestBuilder) -> Run<Reply> {
         let (limits, mut backoff) = (&self.outside.limits, Backoff::new());
+        // Asking for a message tells the server that the earlier ones are safe here.
+        self.process.stored().await;
+        let absence = self.outside.absence(self.process);
         loop {
             let (reason, patience) = match self.outside.client.send_repeatable(limits.body_bytes, &prepare).await {
                 Ok(reply) => match reply.status.as_u16() {
                     429 | 503 => (format!("answered {}", reply.describe()), limits.session_timeout),
-                    408 | 502 | 504 => (format!("answered {}", reply.describe()), limits.peer_timeout),
+                    408 | 502 | 504 => (format!("answered {}", reply.describe()), absence),
                     _ => return Ok(reply),
                 },
-                Err(Unanswered { passing: true, reason, .. }) => (format!("is out of reach: {reason}"), limits.peer_timeout),
+                Err(Unanswered { passing: true, reason, .. }) => (format!("is out of reach: {reason}"), absence),
                 Err(Unanswered { reason, .. }) => return Err(self.fault(format!("cannot be used: {reason}"))),
             };
             if !backoff.again(patience).await {
@@ -135,11 +147,13 @@ impl Courier<'_> {
 pub(super) struct Withdrawal {
     outside: Arc<Outside>,
     pub urls: Vec<String>,
+    /// If it is durable.
+    process: Option<Process>,
 }
 
 impl Withdrawal {
-    pub(super) fn new(outside: &Arc<Outside>, urls: Vec<String>) -> Withdrawal {
-        Withdrawal { outside: outside.clone(), urls }
+    pub(super) fn new(outside: &Arc<Outside>, urls: Vec<String>, process: &Process) -> Withdrawal {
+        Withdrawal { outside: outside.clone(), urls, process: process.is_durable().then(|| process.clone()) }
     }
 
     pub(super) fn cancel(&mut self) {
@@ -150,6 +164,9 @@ impl Withdrawal {
 impl Drop for Withdrawal {
     fn drop(&mut self) {
         let Ok(runtime) = tokio::runtime::Handle::try_current() else { return };
+        if self.process.iter().filter_map(Process::durable).any(|durable| durable.is_retired()) {
+            return;
+        }
         for url in self.urls.drain(..) {
             let outside = self.outside.clone();
             runtime.spawn(async move {

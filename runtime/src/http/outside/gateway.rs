@@ -10,8 +10,26 @@ use crate::sync::lock;
 use futures_util::future::{FutureExt, try_join_all};
 use std::sync::Arc;
 
+/// The routine of a durable gateway.
+pub(crate) const GATEWAY: u64 = 1;
+
 /// Starts a gateway beside `process`, and gives the lines that lead to it.
 pub(super) fn open(
+    outside: &Arc<Outside>,
+    process: &Process,
+    protocol: &'static Protocol,
+    ends: Vec<End>,
+    at: At,
+) -> Run<Vec<Line>> {
+    if !process.is_durable() {
+        return Ok(open_in_memory(outside, process, protocol, ends, at)?.1);
+    }
+    let (near, far): (Vec<_>, Vec<_>) = ends.iter().map(|_| process.open_outside()).unzip();
+    process.start_beside(&process.place_here(), GATEWAY, &((protocol.fingerprint, protocol.name, ends, at), far), at)?;
+    Ok(near)
+}
+
+pub(super) fn open_in_memory(
     outside: &Arc<Outside>,
     process: &Process,
     protocol: &'static Protocol,
@@ -20,15 +38,13 @@ pub(super) fn open(
 ) -> Run<(Arc<Session>, Vec<Line>)> {
     let (near, far): (Vec<_>, Vec<_>) = ends.iter().map(|_| process.open_outside()).unzip();
     let session = Arc::new(Session::new(protocol, ends, far.clone(), outside.limits, at));
-    let calls = session.ends.iter().filter_map(|end| if let Side::Calling(to) = &end.side { Some(to.url.clone()) } else { None });
-    let gateway =
-        Gateway { withdrawal: Withdrawal::new(outside, calls.collect()), outside: outside.clone(), session: session.clone() };
+    let gateway = Gateway::new(outside, &session, process);
     {
         let mut lines = lock(&outside.lines);
-        if keys(&session).next().is_some() && lines.len() >= outside.limits.processes {
+        if keys(&session.ends).next().is_some() && lines.len() >= outside.limits.processes {
             return Err(Fault::because(Cause::Unavailable, at, "too many sessions with outsiders are kept (limits.processes)"));
         }
-        lines.extend(keys(&session).map(|(line, key)| (key, (session.clone(), line))));
+        lines.extend(keys(&session.ends).map(|(line, key)| (key, (session.clone(), line))));
     }
     process.launch_here(&process.place_here(), "gateway", move |process| gateway.run(process, far), at)?;
     Ok((session, near))
@@ -39,23 +55,29 @@ pub(super) fn url(base: &str, key: u128) -> String {
 }
 
 /// The served lines, with the secrets of their URLs.
-pub(super) fn keys(session: &Session) -> impl Iterator<Item = (usize, u128)> {
-    session
-        .ends
-        .iter()
-        .enumerate()
-        .filter_map(|(line, end)| if let Side::Served(key) = end.side { Some((line, key)) } else { None })
+pub(super) fn keys(ends: &[End]) -> impl Iterator<Item = (usize, u128)> {
+    ends.iter().enumerate().filter_map(|(line, end)| if let Side::Served(key) = end.side { Some((line, key)) } else { None })
 }
 
 /// A failed instance drops its processes, so the session is closed when this is dropped.
-struct Gateway {
+pub(super) struct Gateway {
     outside: Arc<Outside>,
     session: Arc<Session>,
     withdrawal: Withdrawal,
 }
 
 impl Gateway {
-    async fn run(mut self, process: Process, lines: Vec<Line>) -> Run<()> {
+    pub(super) fn new(outside: &Arc<Outside>, session: &Arc<Session>, process: &Process) -> Gateway {
+        let calls =
+            session.ends.iter().filter_map(|end| if let Side::Calling(to) = &end.side { Some(to.url.clone()) } else { None });
+        Gateway {
+            withdrawal: Withdrawal::new(outside, calls.collect(), process),
+            outside: outside.clone(),
+            session: session.clone(),
+        }
+    }
+
+    pub(super) async fn run(mut self, process: Process, lines: Vec<Line>) -> Run<()> {
         let session = self.session.clone();
         process.on_end(move |failure| {
             if let Some(failure) = failure {
@@ -66,7 +88,13 @@ impl Gateway {
         for (position, line) in lines.into_iter().enumerate() {
             work.push(self.collect(position, line).boxed());
             if let Side::Calling(address) = &self.session.ends[position].side {
-                let courier = Courier { outside: &self.outside, session: &self.session, line: position, url: &address.url };
+                let courier = Courier {
+                    outside: &self.outside,
+                    process: &process,
+                    session: &self.session,
+                    line: position,
+                    url: &address.url,
+                };
                 work.extend([courier.deliver().boxed(), courier.fetch().boxed()]);
             }
         }
@@ -133,7 +161,7 @@ impl Gateway {
                 |(line, _)| state.monitor.may_send(line, self.session.ends[line].other) || !self.session.has_room(&state, line);
             if state.last_seen.elapsed() < patience {
                 continue;
-            } else if keys(&self.session).any(matters) {
+            } else if keys(&self.session.ends).any(matters) {
                 let reason =
                     format!("the session of `{}` expired: no outsider used it for {patience:?}", self.session.protocol.name);
                 return Err(Fault::because(Cause::Deadline, self.session.at, reason));
@@ -151,12 +179,12 @@ impl Drop for Gateway {
             }
         });
         let (outside, session) = (Arc::downgrade(&self.outside), self.session.clone());
-        let registered = keys(&session).next().is_some_and(|(_, key)| lock(&self.outside.lines).contains_key(&key));
+        let registered = keys(&session.ends).next().is_some_and(|(_, key)| lock(&self.outside.lines).contains_key(&key));
         if let (true, Ok(runtime)) = (registered, tokio::runtime::Handle::try_current()) {
             runtime.spawn(async move {
                 session.linger().await;
                 let Some(outside) = outside.upgrade() else { return };
-                for (_, key) in keys(&session) {
+                for (_, key) in keys(&session.ends) {
                     lock(&outside.lines).remove(&key);
                 }
             });

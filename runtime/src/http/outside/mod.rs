@@ -6,6 +6,8 @@
 mod actions;
 mod courier;
 mod directory;
+#[cfg(feature = "durable")]
+mod durable;
 mod forms;
 mod gateway;
 mod monitor;
@@ -13,7 +15,9 @@ mod opening;
 mod recruiting;
 mod session;
 
-pub(crate) use opening::{Acceptor, RootFuture};
+#[cfg(feature = "durable")]
+pub(crate) use gateway::GATEWAY;
+pub(crate) use opening::{Acceptor, RootFuture, Wanted};
 
 use crate::http::answer::{self, Answer, Problem};
 use crate::http::client::Client;
@@ -40,6 +44,9 @@ pub(crate) struct Outside {
     limits: Limits,
     /// This replica's own URL.
     url: String,
+    /// The same for durable instances, whose sessions outlast the replica.
+    public_url: Option<String>,
+    opened: Mutex<opening::Answers>,
     /// The lines that are served here, by the secret in their URL.
     lines: Mutex<HashMap<u128, (Arc<Session>, usize)>>,
 }
@@ -51,32 +58,30 @@ impl Outside {
         client: Client,
         url: String,
     ) -> Outside {
-        Outside { directory: Directory::new(project, settings), client, limits: settings.limits, url, lines: Mutex::default() }
+        let (directory, public_url) = (Directory::new(project, settings), settings.public_url.clone());
+        Outside { directory, client, limits: settings.limits, url, public_url, opened: Mutex::default(), lines: Mutex::default() }
     }
 
     pub(crate) fn count(&self) -> usize {
         lock(&self.lines).len()
     }
 
+    #[cfg(feature = "durable")]
+    pub(crate) fn has_in_memory(&self, request: &Parts) -> bool {
+        request::hex_segment(request.uri.path()).is_some_and(|key| lock(&self.lines).contains_key(&key))
+    }
+
     /// Answers a request to a party's URL.
     pub(crate) async fn serve(&self, request: &Parts, body: &[u8]) -> Answer {
         let found = request::hex_segment(request.uri.path()).and_then(|key| lock(&self.lines).get(&key).cloned());
-        let (session, line) = found.ok_or_else(|| Problem::not_found("there is no such session, or it was over long ago"))?;
+        let (session, line) = found.ok_or_else(no_session)?;
         match request.method {
             Method::POST => {
                 session.admit(line, &request::object(body)?, &self.directory)?;
                 Ok(answer::empty(StatusCode::ACCEPTED))
             }
             Method::DELETE => session.abandon().map(|()| answer::empty(StatusCode::NO_CONTENT)),
-            _ => {
-                let seq = request::query(request, "seq").and_then(|seq| seq.parse().ok());
-                let message =
-                    session.read(line, seq.ok_or_else(|| Invalid::new("seq", "the query needs a number from 0"))?).await?;
-                let mut response =
-                    message.map_or(answer::empty(StatusCode::NO_CONTENT), |text| answer::json(StatusCode::OK, text));
-                response.headers_mut().insert(http::header::CACHE_CONTROL, http::HeaderValue::from_static("no-store"));
-                Ok(response)
-            }
+            _ => session.read(line, seq(request)?).await.map(read_answer),
         }
     }
 
@@ -89,4 +94,20 @@ impl Outside {
             }
         }
     }
+}
+
+fn no_session() -> Problem {
+    Problem::not_found("there is no such session, or it was over long ago")
+}
+
+fn seq(request: &Parts) -> Result<u64, Invalid> {
+    request::query(request, "seq")
+        .and_then(|seq| seq.parse().ok())
+        .ok_or_else(|| Invalid::new("seq", "the query needs a number from 0"))
+}
+
+fn read_answer(message: Option<bytes::Bytes>) -> answer::Response {
+    let mut response = message.map_or(answer::empty(StatusCode::NO_CONTENT), |text| answer::json(StatusCode::OK, text));
+    response.headers_mut().insert(http::header::CACHE_CONTROL, http::HeaderValue::from_static("no-store"));
+    response
 }

@@ -52,6 +52,32 @@ impl Monitor {
     }
 }
 
+/// What each watch has ahead, and its positions. That of all lines is the last.
+#[cfg(feature = "durable")]
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(super) struct Progress(Vec<(Vec<Vec<(Party, String)>>, Vec<Position>)>);
+
+#[cfg(feature = "durable")]
+impl Monitor {
+    pub(super) fn progress(&self) -> Progress {
+        let of_watch = |watch: &Watch| {
+            let named = |ahead: &VecDeque<(Party, &str)>| ahead.iter().map(|&(party, name)| (party, name.to_owned())).collect();
+            (watch.ahead.iter().map(named).collect(), watch.positions.clone())
+        };
+        Progress(self.each.iter().chain([&self.together]).map(of_watch).collect())
+    }
+
+    pub(super) fn restore(&mut self, Progress(saved): Progress) {
+        let states = self.together.protocol.states.iter();
+        let edges = states.flat_map(|state| if let State::Step { edges, .. } = state { *edges } else { &[] });
+        let known = |(party, name): (Party, String)| Some((party, edges.clone().find(|edge| edge.name == name)?.name));
+        for (watch, (ahead, positions)) in self.each.iter_mut().chain([&mut self.together]).zip(saved) {
+            watch.ahead = ahead.into_iter().map(|ahead| ahead.into_iter().filter_map(known).collect()).collect();
+            watch.positions = positions;
+        }
+    }
+}
+
 /// A state of the protocol, and how many of each pair's messages in `ahead` lead to it.
 type Position = (usize, Vec<usize>);
 

@@ -7,20 +7,24 @@ use super::{Outside, gateway};
 use crate::description::Accept;
 use crate::failure::Run;
 use crate::host::{Node, Root};
-use crate::http::answer::{self, Answer, Problem};
-use crate::http::observe::trace;
+use crate::http::answer::Problem;
 use crate::http::request;
 use crate::json::excerpt;
 use crate::process::{Line, Process};
 use crate::settings::unguessable;
+use crate::sync::lock;
+use bytes::Bytes;
 use http::StatusCode;
+use std::collections::{HashMap, VecDeque};
 use std::pin::Pin;
 use std::sync::Arc;
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 
 pub(crate) type RootFuture = Pin<Box<dyn Future<Output = Run<()>> + Send>>;
 
 /// An `accept`, with the code of its root.
+#[derive(Clone)]
 pub(crate) struct Acceptor {
     pub accept: &'static Accept,
     pub code: Arc<dyn Fn(Process, Vec<Line>) -> RootFuture + Send + Sync>,
@@ -54,42 +58,84 @@ fn choose<'a>(acceptors: &'a [Acceptor], opening: &Opening) -> Result<&'a Accept
     })
 }
 
+/// A request for a session, and the `accept` that it is for.
+pub(crate) struct Wanted<'a> {
+    pub acceptor: &'a Acceptor,
+    pub(super) opening: Opening,
+}
+
+impl<'a> Wanted<'a> {
+    pub(crate) fn read(acceptors: &'a [Acceptor], body: &[u8]) -> Result<Wanted<'a>, Problem> {
+        let opening = request::object(body)?;
+        Ok(Wanted { acceptor: choose(acceptors, &opening)?, opening })
+    }
+}
+
+/// What requests with an `Idempotency-Key` were answered, by their tickets, for as long as a session may be left alone.
+#[derive(Default)]
+pub(super) struct Answers(HashMap<u128, Bytes>, VecDeque<(Instant, u128)>);
+
 impl Outside {
-    /// `base` is the URL at which the requester reaches this replica, if not the advertised one.
-    pub(crate) async fn open(
-        self: &Arc<Self>,
-        node: &Node,
-        acceptors: &[Acceptor],
-        root: impl FnOnce(&Accept) -> Root,
-        base: Option<String>,
-        body: &[u8],
-    ) -> Answer {
-        let mut opening: Opening = request::object(body)?;
-        let acceptor = choose(acceptors, &opening)?;
-        let (accept, parties) = (acceptor.accept, acceptor.accept.protocol.parties);
-        let mut ends = Vec::new();
-        for &(own, other) in accept.lines {
+    pub(super) fn ends(&self, accept: &Accept, opening: &Opening) -> Result<Vec<End>, Problem> {
+        let end = |&(own, other): &(usize, usize)| {
+            let parties = accept.protocol.parties;
             let side = match opening.lines.get(parties[other]).and_then(|urls| urls.get(parties[own])) {
                 Some(url) => self.directory.permit(url).map(|()| Side::Calling(url.clone().into()))?,
                 None => Side::Served(unguessable()),
             };
-            ends.push(End { own, other, side });
+            Ok(End { own, other, side })
+        };
+        accept.lines.iter().map(end).collect()
+    }
+
+    /// Gives the answer's body. `base` is the URL at which the requester reaches this replica, if not the advertised one.
+    pub(crate) async fn open(
+        self: &Arc<Self>,
+        node: &Node,
+        Wanted { acceptor, opening }: Wanted<'_>,
+        root: Root,
+        base: Option<String>,
+        ticket: Option<u128>,
+    ) -> Result<Bytes, Problem> {
+        if let Some(earlier) = ticket.and_then(|ticket| lock(&self.opened).0.get(&ticket).cloned()) {
+            return Ok(earlier);
         }
-        let (session, process) = self.start(node, acceptor, root(accept), ends).await?;
+        let (session, process) = self.start(node, acceptor, root, self.ends(acceptor.accept, &opening)?).await?;
         // Until the requester has its URLs nobody else can end the session, so a failure or a hang-up here does.
         let abandon = AbandonOnDrop(Some(session.clone()));
+        let answer =
+            self.offer(acceptor.accept, opening, &session.ends, base.as_ref().unwrap_or(&self.url), &process, None).await?;
+        abandon.cancel();
+        if let Some(ticket) = ticket {
+            let Answers(answers, order) = &mut *lock(&self.opened);
+            let is_over = |(given, _): &(Instant, u128)| given.elapsed() > self.limits.session_timeout;
+            while order.front().is_some_and(is_over) || order.len() >= self.limits.instances {
+                order.pop_front().into_iter().for_each(|(_, ticket)| _ = answers.remove(&ticket));
+            }
+            order.push_back((Instant::now(), ticket));
+            answers.insert(ticket, answer.clone());
+        }
+        Ok(answer)
+    }
 
-        let earlier: Vec<_> = opening.lines.keys().cloned().collect();
-        opening.lines.extend(acceptor.served().map(|party| (party.to_owned(), Default::default())));
-        for (line, key) in gateway::keys(&session) {
-            let End { own, other, .. } = session.ends[line];
-            let url = gateway::url(base.as_ref().unwrap_or(&self.url), key);
-            opening.lines.entry(parties[own].to_owned()).or_default().insert(parties[other].to_owned(), url);
+    /// Adds the URLs of the `ends`, and those of other projects, and gives the answer's body.
+    pub(super) async fn offer(
+        self: &Arc<Self>,
+        accept: &Accept,
+        mut opening: Opening,
+        ends: &[End],
+        base: &str,
+        process: &Process,
+        key: Option<String>,
+    ) -> Result<Bytes, Problem> {
+        let (parties, earlier): (_, Vec<_>) = (accept.protocol.parties, opening.lines.keys().cloned().collect());
+        opening.lines.extend(accept.served.iter().map(|&party| (parties[party].to_owned(), Default::default())));
+        for (line, key) in gateway::keys(ends) {
+            let End { own, other, .. } = ends[line];
+            opening.lines.entry(parties[own].to_owned()).or_default().insert(parties[other].to_owned(), gateway::url(base, key));
         }
         opening.session.get_or_insert_with(|| process.instance().to_string());
-        let opening = self.recruit(accept, opening, trace::header(&process)).await?;
-        abandon.cancel();
-        Ok(answer::json(StatusCode::CREATED, forms::text(&opened(parties, opening, &earlier))))
+        Ok(forms::text(&opened(parties, self.recruit(accept, opening, process, key).await?, &earlier)))
     }
 
     async fn start(
@@ -102,7 +148,7 @@ impl Outside {
         let (outside, code, accept, (opened, is_open)) =
             (self.clone(), acceptor.code.clone(), acceptor.accept, oneshot::channel());
         let running = node.start(root, move |process| async move {
-            let (session, lines) = gateway::open(&outside, &process, accept.protocol, ends, accept.channel)?;
+            let (session, lines) = gateway::open_in_memory(&outside, &process, accept.protocol, ends, accept.channel)?;
             if let Err((session, _)) = opened.send((session, process.clone())) {
                 drop(AbandonOnDrop(Some(session)));
             }
@@ -125,7 +171,8 @@ impl Outside {
         self: &Arc<Self>,
         accept: &Accept,
         mut opening: Opening,
-        traceparent: Option<String>,
+        process: &Process,
+        key: Option<String>,
     ) -> Result<Opening, Problem> {
         let asked = !opening.wanted.is_empty();
         if !asked {
@@ -138,7 +185,7 @@ impl Outside {
             return Ok(opening);
         };
         opening.fingerprint = Some(accept.protocol.fingerprint.to_owned());
-        let mut recruiting = Recruiting::new(self, opening, traceparent);
+        let mut recruiting = Recruiting::new(self, opening, process, key);
         match recruiting.run(listing.servers.clone()).await {
             Err(shortfall) if !shortfall.declined => Err(Problem::new(StatusCode::BAD_GATEWAY, shortfall.reasons)),
             _ => {

@@ -8,8 +8,9 @@ use super::directory::Server;
 use super::forms::{self, Lines, Opened, Opening};
 use crate::failure::Cause;
 use crate::http::client::{Reply, Unanswered, post_json};
-use crate::http::observe::trace::TRACEPARENT;
+use crate::http::observe::trace::{self, TRACEPARENT};
 use crate::json;
+use crate::process::Process;
 use http::StatusCode;
 use std::sync::Arc;
 
@@ -18,7 +19,9 @@ pub(super) struct Recruiting<'a> {
     outside: &'a Outside,
     /// What the next server is told: the parties still wanted, and the lines so far.
     pub opening: Opening,
-    traceparent: Option<String>,
+    process: &'a Process,
+    /// A durable process has one, so that asking again after a crash opens no second session.
+    key: Option<String>,
     pub withdrawal: Withdrawal,
     /// How many servers have taken part.
     pub joined: usize,
@@ -39,8 +42,8 @@ enum Refusal {
 }
 
 impl<'a> Recruiting<'a> {
-    pub(super) fn new(outside: &'a Arc<Outside>, opening: Opening, traceparent: Option<String>) -> Recruiting<'a> {
-        Recruiting { outside, opening, traceparent, withdrawal: Withdrawal::new(outside, Vec::new()), joined: 0 }
+    pub(super) fn new(outside: &'a Arc<Outside>, opening: Opening, process: &'a Process, key: Option<String>) -> Recruiting<'a> {
+        Recruiting { outside, opening, process, key, withdrawal: Withdrawal::new(outside, Vec::new(), process), joined: 0 }
     }
 
     pub(super) async fn run(&mut self, mut servers: Vec<Server>) -> Result<(), Shortfall> {
@@ -69,7 +72,7 @@ impl<'a> Recruiting<'a> {
                     }
                 }
             }
-            if again.is_empty() || !backoff.again(self.outside.limits.peer_timeout).await {
+            if again.is_empty() || !backoff.again(self.outside.absence(self.process)).await {
                 let reasons =
                     format!("no one plays {}: {}", self.opening.wanted.join(", "), [settled, reasons].concat().join("; "));
                 return Err(Shortfall { cause, reasons, declined: declined && again.is_empty() });
@@ -80,13 +83,17 @@ impl<'a> Recruiting<'a> {
 
     async fn ask(&mut self, server: &Server) -> Result<(), (Refusal, String)> {
         let limits = &self.outside.limits;
+        self.process.stored().await;
         let reply = self.outside.client.send(limits.body_bytes, |client| {
             // The server may in turn wait a peer timeout for others.
             let mut request = post_json(client, &server.url, forms::text(&self.opening)).timeout(limits.peer_timeout * 2);
             if let Some(bearer) = &server.bearer {
                 request = request.bearer_auth(bearer.reveal());
             }
-            match &self.traceparent {
+            if let Some(key) = &self.key {
+                request = request.header("idempotency-key", format!("{key}-{}", self.joined));
+            }
+            match trace::header(self.process) {
                 Some(parent) => request.header(TRACEPARENT, parent),
                 None => request,
             }
@@ -101,9 +108,9 @@ impl<'a> Recruiting<'a> {
                 };
                 Err((refusal, format!("answered {}", reply.describe())))
             }
-            // A request that may have arrived is not repeated: it would start a second instance.
+            // Without a key, a request that may have arrived is not repeated: it would start a second instance.
             Err(Unanswered { sent, passing, reason }) => Err((
-                if passing && !sent { Refusal::Passing(Cause::Lost) } else { Refusal::Lasting },
+                if passing && (!sent || self.key.is_some()) { Refusal::Passing(Cause::Lost) } else { Refusal::Lasting },
                 format!("is out of reach: {reason}"),
             )),
         }

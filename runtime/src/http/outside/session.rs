@@ -25,14 +25,14 @@ const POLL: Duration = Duration::from_secs(8);
 const READABLE_AFTER_END: Duration = Duration::from_secs(60);
 
 /// The line between one of this project's parties and an outsider's.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct End {
     pub own: Party,
     pub other: Party,
     pub side: Side,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Side {
     /// The outsider calls this role, at a URL that ends in this secret.
     Served(u128),
@@ -75,15 +75,15 @@ pub(super) struct Mailbox {
     /// Messages for the outsider. The first has the `seq` in `first`.
     pub outbox: VecDeque<Bytes>,
     pub first: u64,
-    bytes: usize,
+    pub bytes: usize,
     /// Every message below this `seq` has been read at least once.
-    read: u64,
+    pub read: u64,
     /// Whether the outsider that this role calls has said that it sends no more.
     pub closed: bool,
 }
 
 impl Mailbox {
-    fn produced(&self) -> u64 {
+    pub(super) fn produced(&self) -> u64 {
         self.first + self.outbox.len() as u64
     }
 
@@ -202,20 +202,28 @@ impl Session {
         })
     }
 
-    /// Waits a while for the message with this `seq`.
-    pub(super) async fn read(&self, line: usize, seq: u64) -> Result<Option<Bytes>, Problem> {
-        // Only what has been read is given up, so asking too far ahead loses nothing.
+    /// How long a read waits.
+    pub(super) fn patience(&self) -> Duration {
+        POLL.min(self.limits.session_timeout / 2)
+    }
+
+    /// Only what has been read is given up, so asking too far ahead loses nothing.
+    pub(super) fn ask_for(&self, line: usize, seq: u64) {
         self.change(|state| {
             let mailbox = &mut state.mailboxes[line];
             mailbox.discard_below(seq.min(mailbox.read));
         });
-        let found = self.until(|state| self.try_read(state, line, seq).transpose());
-        let found = tokio::time::timeout(POLL.min(self.limits.session_timeout / 2), found).await;
+    }
+
+    /// Waits a while for the message with this `seq`.
+    pub(super) async fn read(&self, line: usize, seq: u64) -> Result<Option<Bytes>, Problem> {
+        self.ask_for(line, seq);
+        let found = tokio::time::timeout(self.patience(), self.until(|state| self.try_read(state, line, seq).transpose())).await;
         self.change(|state| state.last_seen = Instant::now());
         found.ok().transpose()
     }
 
-    fn try_read(&self, state: &mut State, line: usize, seq: u64) -> Result<Option<Bytes>, Problem> {
+    pub(super) fn try_read(&self, state: &mut State, line: usize, seq: u64) -> Result<Option<Bytes>, Problem> {
         state.enter()?;
         let mailbox = &mut state.mailboxes[line];
         let Some(position) = seq.checked_sub(mailbox.first) else {

@@ -57,11 +57,7 @@ impl Calls {
     /// The answer for a call that has no outcome yet.
     fn pending(&self, ticket: u128) -> Response {
         lock(&self.0).promised = Some(Instant::now());
-        let location = format!("{RESULTS}{ticket:032x}");
-        let mut response = answer::json(StatusCode::ACCEPTED, format!(r#"{{"location":"{location}"}}"#));
-        response.headers_mut().extend(HeaderValue::try_from(location).map(|location| (LOCATION, location)));
-        response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
-        response
+        pending(ticket)
     }
 
     /// Before an exit, leaves time for the polls that callers have been told to make.
@@ -112,15 +108,28 @@ impl Table {
     }
 }
 
+pub(super) fn pending(ticket: u128) -> Response {
+    let location = format!("{RESULTS}{ticket:032x}");
+    let mut response = answer::json(StatusCode::ACCEPTED, format!(r#"{{"location":"{location}"}}"#));
+    response.headers_mut().extend(HeaderValue::try_from(location).map(|location| (LOCATION, location)));
+    response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
+    response
+}
+
+pub(super) fn as_preferred(mut response: Response) -> Response {
+    response.headers_mut().insert(APPLIED, HeaderValue::from_static(ASYNC));
+    response
+}
+
 pub(super) fn is_kept(headers: &HeaderMap) -> bool {
     key(headers).is_some() || is_async(headers)
 }
 
-fn key(headers: &HeaderMap) -> Option<&[u8]> {
+pub(super) fn key(headers: &HeaderMap) -> Option<&[u8]> {
     headers.get(KEY).map(HeaderValue::as_bytes).filter(|key| !key.is_empty())
 }
 
-fn is_async(headers: &HeaderMap) -> bool {
+pub(super) fn is_async(headers: &HeaderMap) -> bool {
     let mut preferences =
         headers.get_all(PREFER).into_iter().flat_map(|value| value.as_bytes().split(|byte| b",;".contains(byte)));
     preferences.any(|preference| preference.trim_ascii().eq_ignore_ascii_case(ASYNC.as_bytes()))
@@ -133,7 +142,7 @@ fn digest(parts: [&[u8]; 2]) -> u128 {
 }
 
 /// Bodies that differ only in spacing or in the order of members are the same.
-fn name(entry: &str, key: Option<&[u8]>, body: &[u8]) -> Result<CallName, Problem> {
+pub(super) fn name(entry: &str, key: Option<&[u8]>, body: &[u8]) -> Result<CallName, Problem> {
     let attempt = unguessable();
     let Some(key) = key else { return Ok(CallName { key: attempt, ticket: attempt, attempt }) };
     let key = digest([entry.as_bytes(), key]);
@@ -144,7 +153,7 @@ fn ticket(key: u128, body: &[u8], numbers: Numbers) -> Result<u128, Problem> {
     Ok(digest([&key.to_be_bytes(), &json::canonical(body, numbers)?]))
 }
 
-fn other_body() -> Problem {
+pub(super) fn other_body() -> Problem {
     Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "this `Idempotency-Key` has been used with another body")
 }
 
@@ -167,9 +176,7 @@ impl Server {
             None => begin.await?,
         };
         if is_async {
-            let mut response = self.calls.pending(ticket);
-            response.headers_mut().insert(APPLIED, HeaderValue::from_static(ASYNC));
-            return Ok(response);
+            return Ok(as_preferred(self.calls.pending(ticket)));
         }
         let (status, body) = match call {
             Some(call) => call.wait().await.clone(),
@@ -251,6 +258,12 @@ impl Server {
     pub(super) async fn poll(&self, path: &str) -> Answer {
         let unknown = || Problem::not_found("there is no such call, or its result is no longer kept");
         let ticket = request::hex_segment(path).ok_or_else(unknown)?;
+        #[cfg(feature = "durable")]
+        if let Some(durable) = self.durable.as_ref().filter(|_| !lock(&self.calls.0).calls.contains_key(&ticket))
+            && let Some(response) = durable.poll(ticket).await?
+        {
+            return Ok(response);
+        }
         match self.progress(ticket).await? {
             Progress::Unknown => Err(unknown()),
             Progress::Lost => Err(lost()),

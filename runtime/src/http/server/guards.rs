@@ -58,6 +58,9 @@ pub(super) fn preflight(request: &Parts) -> Option<Response> {
 /// Lets a page of an allowed origin read the answer.
 pub(super) fn share_with(origin: HeaderValue, headers: &mut HeaderMap) {
     headers.entry(ACCESS_CONTROL_ALLOW_ORIGIN).or_insert(origin);
-    headers.append(ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("location, retry-after, preference-applied"));
+    headers.append(
+        ACCESS_CONTROL_EXPOSE_HEADERS,
+        HeaderValue::from_static("location, retry-after, preference-applied, chorgen-instance"),
+    );
     headers.append(VARY, HeaderValue::from_static("origin"));
 }

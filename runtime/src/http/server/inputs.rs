@@ -5,9 +5,10 @@ use crate::description::Input;
 use crate::http::answer::{self, Answer, Problem};
 use crate::json::excerpt;
 use bytes::Bytes;
-use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, HOST, ORIGIN, TRANSFER_ENCODING, UPGRADE};
+use http::header::{CACHE_CONTROL, CONNECTION, CONTENT_LENGTH, EXPECT, HOST, ORIGIN, TRANSFER_ENCODING, UPGRADE};
 use http::request::Parts;
-use http::{HeaderName, HeaderValue, StatusCode};
+use http::{HeaderName, HeaderValue, Method, StatusCode};
+use std::time::Duration;
 
 /// Marks a request that has been passed on, so that it never is again.
 const FORWARDED: HeaderName = HeaderName::from_static("chorgen-forwarded");
@@ -15,31 +16,47 @@ const FORWARDED: HeaderName = HeaderName::from_static("chorgen-forwarded");
 impl Server {
     pub(super) async fn take_input(&self, input: &Input, request: Parts, body: Bytes) -> Answer {
         let (key, value) = crate::http::inputs::read(input, &request, &body)?;
-        if self.claims.deliver(input, &key, value)? {
-            return Ok(answer::empty(StatusCode::ACCEPTED));
+        let Some(value) = self.claims.deliver(input, &key, value)? else { return Ok(answer::empty(StatusCode::ACCEPTED)) };
+        #[cfg(feature = "durable")]
+        if let Some(response) = self.deliver_durably(input, (&key, &value), &request, &body).await? {
+            return Ok(response);
         }
+        drop(value);
         if let Some(store) = self.store.as_ref().filter(|_| !request.headers.contains_key(FORWARDED))
             && let Some(owner) = store.owner(key.as_bytes()).await?
         {
-            return self.forward(&owner, request, body).await;
+            return self.forward(&owner, &request, body).await;
         }
         Err(Problem::not_found(format!("no process has claimed {}", excerpt(&key))))
     }
 
-    async fn forward(&self, owner: &str, mut request: Parts, body: Bytes) -> Answer {
+    /// Passes a request on to the replica at `owner`, unless it has been passed on already.
+    pub(super) async fn forward(&self, owner: &str, request: &Parts, body: Bytes) -> Answer {
+        let mut headers = request.headers.clone();
         for hop_by_hop in [CONNECTION, CONTENT_LENGTH, EXPECT, HOST, ORIGIN, TRANSFER_ENCODING, UPGRADE] {
-            request.headers.remove(hop_by_hop);
+            headers.remove(hop_by_hop);
         }
-        request.headers.insert(FORWARDED, HeaderValue::from_static("1"));
-        let url = format!("{owner}{}", request.uri.path_and_query().map_or("", |path| path.as_str()));
-        let timeout = self.settings.limits.peer_timeout;
-        match self.replicas.send(1 << 16, |client| client.post(url).headers(request.headers).body(body).timeout(timeout)).await {
-            Ok(reply) if reply.status.is_success() => Ok(answer::empty(reply.status)),
-            Ok(reply) => Ok(answer::json(reply.status, reply.body)),
+        if headers.insert(FORWARDED, HeaderValue::from_static("1")).is_some() {
+            return Err(Problem::unavailable("the instance is moving to another replica"));
+        }
+        let (url, limits) =
+            (format!("{owner}{}", request.uri.path_and_query().map_or("", |path| path.as_str())), &self.settings.limits);
+        // A read of a session waits for its message.
+        let (size, timeout) = match request.method {
+            Method::GET => (limits.message_bytes + (1 << 16), limits.peer_timeout + Duration::from_secs(10)),
+            _ => (1 << 16, limits.peer_timeout),
+        };
+        let prepare =
+            |client: &reqwest::Client| client.request(request.method.clone(), url).headers(headers).body(body).timeout(timeout);
+        let mut response = match self.replicas.send(size, prepare).await {
+            Ok(reply) if reply.body.is_empty() => answer::empty(reply.status),
+            Ok(reply) => answer::json(reply.status, reply.body),
             Err(unanswered) => {
-                tracing::warn!("cannot pass an input on to {owner}: {}", unanswered.reason);
-                Err(Problem::unavailable("the replica that has claimed this value is out of reach"))
+                tracing::warn!("cannot pass a request on to {owner}: {}", unanswered.reason);
+                return Err(Problem::unavailable("the replica that has the instance is out of reach"));
             }
-        }
+        };
+        response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        Ok(response)
     }
 }

@@ -4,15 +4,20 @@ mod body;
 mod calls;
 mod connection;
 mod custom;
+#[cfg(feature = "durable")]
+mod durable;
 mod entries;
 mod guards;
 mod inputs;
 mod listener;
+mod operators;
 mod routes;
 mod watched;
 
 pub(crate) use custom::Custom;
-pub(crate) use entries::Entry;
+#[cfg(feature = "durable")]
+pub(crate) use durable::Durable;
+pub(crate) use entries::{Entry, Older};
 pub(crate) use listener::{Connections, listen};
 pub(crate) use routes::Routes;
 
@@ -46,4 +51,7 @@ pub(crate) struct Server {
     pub store: Option<Arc<dyn Storage>>,
     /// For passing a request on to another replica.
     pub replicas: Client,
+    pub began: tokio::time::Instant,
+    #[cfg(feature = "durable")]
+    pub durable: Option<Durable>,
 }

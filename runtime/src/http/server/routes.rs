@@ -6,10 +6,8 @@ use super::connection::Caller;
 use super::{Entry, Server, entries, guards};
 use crate::description::{Input, Project};
 use crate::http::answer::{self, Answer, Problem};
-use crate::http::observe::instances;
 use crate::http::observe::metrics::{self, HttpGauges, RouteCounters};
 use crate::http::outside::{Acceptor, CHANNELS, SESSIONS};
-use crate::http::request;
 use crate::json::excerpt;
 use crate::transport::{LINK_PATH, LINK_PROTOCOL};
 use bytes::Bytes;
@@ -44,7 +42,7 @@ enum Builtin {
     Ready,
     Metrics,
     OpenApi,
-    Instances,
+    Operator,
 }
 
 struct Route {
@@ -82,14 +80,15 @@ fn builtin(path: &str) -> Option<Builtin> {
         "ready" => Builtin::Ready,
         "metrics" => Builtin::Metrics,
         "openapi.json" => Builtin::OpenApi,
-        "instances" => Builtin::Instances,
+        "instances" | "versions" => Builtin::Operator,
+        below if below.starts_with("instances/") || below.starts_with("partitions/") => Builtin::Operator,
         _ if path == LINK_PATH => Builtin::Link,
         _ => return None,
     })
 }
 
 /// The refusal of a method that is not among `allowed`.
-fn wrong_method(request: &Parts, allowed: &'static str) -> Option<answer::Response> {
+pub(super) fn wrong_method(request: &Parts, allowed: &'static str) -> Option<answer::Response> {
     if request.method == allowed || allowed.split(", ").any(|method| request.method == method) {
         return None;
     }
@@ -115,7 +114,7 @@ impl Server {
         let mut response = if let Some(response) = origin.as_ref().and_then(|_| guards::preflight(&request)) {
             reply(Ok(response))
         } else if let Some(builtin) = builtin(request.uri.path()) {
-            reply(self.answer_builtin(builtin, caller, &request))
+            reply(Box::pin(self.answer_builtin(builtin, caller, &request)).await)
         } else if caller.crowded && !frees_a_caller() {
             reply(Err(Problem::unavailable("this replica has too many connections (limits.connections)")))
         } else if let Some(custom) = self.custom.get() {
@@ -159,6 +158,23 @@ impl Server {
             _ => Bytes::new(),
         };
         // All but plain entries are boxed, which keeps the future of every request small.
+        #[cfg(feature = "durable")]
+        match (target, &self.durable) {
+            (Target::Entry(entry), Some(durable)) if durable.has(entry.root) => {
+                return Box::pin(self.call_durably(durable, entry, request.headers, body)).await;
+            }
+            (Target::Session, Some(_)) if !self.outside.has_in_memory(&request) => {
+                if let Some(response) = Box::pin(self.serve_durably(&request, &body)).await? {
+                    return Ok(response);
+                }
+            }
+            _ => {}
+        }
+        if let Target::Entry(entry) = target
+            && !entry.older.is_empty()
+        {
+            Box::pin(self.await_offers(entry)).await;
+        }
         match target {
             Target::Entry(entry) if !super::calls::is_kept(&request.headers) => {
                 let running = self.start(entry, &mut request.headers, &body, false)?;
@@ -173,11 +189,11 @@ impl Server {
         }
     }
 
-    fn answer_builtin(&self, builtin: Builtin, caller: &Caller, request: &Parts) -> Answer {
-        if let Some(response) = wrong_method(request, "GET, HEAD") {
+    async fn answer_builtin(&self, builtin: Builtin, caller: &Caller, request: &Parts) -> Answer {
+        if let Some(response) = wrong_method(request, "GET, HEAD").filter(|_| !matches!(builtin, Builtin::Operator)) {
             return Ok(response);
         }
-        let Server { node, settings, .. } = self;
+        let node = &self.node;
         Ok(match builtin {
             Builtin::Link => self.upgrade(caller, request)?,
             Builtin::Healthy => answer::typed(StatusCode::OK, TEXT, "healthy\n"),
@@ -185,18 +201,27 @@ impl Server {
             Builtin::Ready if self.store.as_ref().is_some_and(|store| !store.is_up()) => {
                 return Err(crate::storage::Outage.into());
             }
+            #[cfg(feature = "durable")]
+            Builtin::Ready if self.durable.as_ref().is_some_and(|durable| !durable.keeper.journal.is_up()) => {
+                return Err(crate::durable::Refusal::from(crate::storage::Outage).into());
+            }
             Builtin::Ready => answer::typed(StatusCode::OK, TEXT, "ready\n"),
             Builtin::OpenApi => answer::json(StatusCode::OK, self.openapi),
             Builtin::Metrics => {
                 let (connections, claims) = (self.connections.count(), self.claims.count());
                 let gauges = HttpGauges { connections, claims, sessions: self.outside.count(), results: self.calls.count() };
                 let routes: Vec<_> = self.routes.0.iter().map(|(path, route)| (path.as_str(), &route.counts)).collect();
-                answer::typed(StatusCode::OK, PROMETHEUS, metrics::page(node, &gauges, &routes))
+                #[cfg(feature = "durable")]
+                if let Some(durable) = &self.durable {
+                    return Ok(answer::typed(
+                        StatusCode::OK,
+                        PROMETHEUS,
+                        metrics::with_journal(node, &durable.keeper, &gauges, &routes).await,
+                    ));
+                }
+                answer::typed(StatusCode::OK, PROMETHEUS, metrics::page(node, node.counters(), &gauges, &routes))
             }
-            Builtin::Instances => {
-                guards::authorize(settings.token.as_ref().or(settings.api_token.as_ref()), &request.headers)?;
-                answer::json(StatusCode::OK, instances::report(node, request::query(request, "instance").as_deref()))
-            }
+            Builtin::Operator => self.operate(request).await?,
         })
     }
 

@@ -18,7 +18,7 @@ use super::Service;
 use crate::description::Project;
 use crate::host::{Config, Node, Root};
 use crate::http::server::Entry;
-use crate::process::{Process, Simulation};
+use crate::process::{Kind, Process, Simulation};
 use crate::settings::Limits;
 use crate::sync::lock;
 use crate::wire::{Payload, mix};
@@ -82,8 +82,12 @@ impl Simulation for World {
         UNIX_EPOCH + self.began.elapsed()
     }
 
-    fn record(&self, process: &Process, what: &'static str, observation: Payload) {
-        self.note((process.key(), what, observation));
+    fn record(&self, process: &Process, kind: Kind, value: &Payload) {
+        self.note((process.key(), kind, value));
+    }
+
+    fn skips_sync(&self, _: crate::process::Leaving) -> bool {
+        false
     }
 }
 

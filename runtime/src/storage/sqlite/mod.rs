@@ -77,6 +77,7 @@ fn refused(folder: &Path, refusal: &Refusal) -> String {
 }
 
 /// How many instances of the folder's journal have not succeeded or failed.
+#[cfg(any(test, feature = "store"))]
 pub(crate) fn live_instances(folder: &Path) -> Result<u64, String> {
     let count = || match folder::peek(folder)? {
         Some(journal) => Ok(reads::census(&journal)?.iter().map(|tally| tally.count).sum()),

@@ -1,0 +1,439 @@
+//! The task of an instance that is in memory: it loads, takes its mail, works, commits, lets things leave, and goes when idle.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::{Instant, sleep, timeout};
+
+use super::format::{self, Outcome, Saved, State};
+use super::instance::Instance;
+use super::mailbox::{Mail, Mailbox, Order, Refusal, Reply, Request};
+use super::post::{Behind, Contents, Parcel, Signal};
+use super::{Keeper, sweeps};
+use crate::engine::Snapshot;
+use crate::failure::{Cause, Failure};
+use crate::process::Leaving;
+use crate::storage::Outage;
+use crate::storage::journal::{Call, Key, Status, Stored, Summary, Write, Written};
+use crate::sync::lock;
+use crate::wire::{Address, NodeId, QueueId};
+
+/// How long an idle instance stays in memory, and how long if it is large or many do.
+const STAY: Duration = Duration::from_secs(60);
+const SHORT_STAY: Duration = Duration::from_millis(200);
+const MANY: usize = 5_000;
+const LARGE_BYTES: usize = 32 << 10;
+/// One that computes, and has nothing to let out, commits this often.
+const COMPUTING: Duration = Duration::from_millis(100);
+const RETRY: Duration = Duration::from_millis(250);
+
+enum Life {
+    /// The journal has nothing of it.
+    Absent,
+    Active(Box<Instance>),
+    /// It runs nothing, and takes no letter.
+    Parked(String),
+    /// With the partitions that may not know yet.
+    Killed(BTreeSet<NodeId>),
+}
+
+/// It cannot go on in memory. What is stored stands, and is found again.
+struct Dropped;
+
+impl From<Outage> for Dropped {
+    fn from(_: Outage) -> Dropped {
+        Dropped
+    }
+}
+
+pub(super) struct Resident {
+    keeper: Arc<Keeper>,
+    key: Key,
+    mailbox: Arc<Mailbox>,
+    life: Life,
+    stored: Option<Summary>,
+    /// An estimate of what it holds.
+    bytes: usize,
+    /// For the next commit, and for after it.
+    call: Option<Call>,
+    replies: Vec<Reply>,
+    committed: Instant,
+    has_left: bool,
+}
+
+impl Drop for Resident {
+    fn drop(&mut self) {
+        if !self.has_left {
+            self.life = Life::Absent;
+            lock(&self.keeper.residents).remove(&self.key);
+            lock(&self.mailbox.mail).clear();
+            self.keeper.has_dropped.store(true, SeqCst);
+        }
+    }
+}
+
+impl Resident {
+    pub fn new(keeper: Arc<Keeper>, key: Key, mailbox: Arc<Mailbox>) -> Box<Resident> {
+        let (life, replies, committed) = (Life::Absent, Vec::new(), Instant::now());
+        Box::new(Resident { keeper, key, mailbox, life, stored: None, bytes: 0, call: None, replies, committed, has_left: false })
+    }
+
+    pub async fn run(mut self: Box<Self>, permit: Option<OwnedSemaphorePermit>) {
+        let is_new = matches!(lock(&self.mailbox.mail).first(), Some(Mail::Request(Request::Begin(_), _)));
+        if is_new || Box::pin(self.load(false)).await.is_ok() {
+            drop(permit);
+            // The turn is boxed, so that one that waits does not carry the room for it.
+            while Box::pin(self.turn()).await.is_ok() && self.rest().await {}
+        }
+    }
+
+    async fn load(&mut self, resumes: bool) -> Result<(), Dropped> {
+        let Some(Stored { summary, state, pages }) = self.keeper.journal.load(self.key).await? else { return Ok(()) };
+        self.bytes = state.len() + pages.iter().map(|(_, page)| page.len()).sum::<usize>();
+        let (version, parked) = (self.keeper.version(summary.version).cloned(), summary.reason.clone());
+        self.stored = Some(summary);
+        let restored = match (format::open::<State>(&state), version, parked) {
+            (Ok(State::Killed(untold)), ..) => Ok(Life::Killed(untold)),
+            (_, None, _) => Ok(Life::Parked(super::operators::MISSING_VERSION.into())),
+            (Ok(State::Active(saved)), _, Some(reason)) if !resumes && saved.facts.parked_compensation().is_none() => {
+                Ok(Life::Parked(reason))
+            }
+            (Ok(State::Active(saved)), Some(version), _) => {
+                let pages = pages.into_iter().collect();
+                Instance::restore(&self.keeper, &self.mailbox, &version, self.key.instance, *saved, &pages).map(Life::Active)
+            }
+            (Err(reason), ..) => Err(reason),
+        };
+        match restored {
+            Ok(life) => self.life = life,
+            Err(reason) => return self.park(reason).await,
+        }
+        self.tell_of_kill();
+        // Timers that ran out during the stop end before any mail is read.
+        loop {
+            self.work().await?;
+            if !matches!(&self.life, Life::Active(instance) if instance.can_run() && instance.is_replaying()) {
+                return Ok(());
+            }
+            self.give_way().await;
+        }
+    }
+
+    async fn give_way(&mut self) {
+        // A virtual clock moves only while nothing can run.
+        if self.keeper.replica.simulation.is_some() {
+            sleep(Duration::from_millis(1)).await
+        } else {
+            tokio::task::yield_now().await
+        }
+    }
+
+    async fn work(&mut self) -> Result<(), Dropped> {
+        let Life::Active(instance) = &mut self.life else { return Ok(()) };
+        match instance.work() {
+            Ok(()) => Ok(()),
+            Err(reason) => self.park(reason).await,
+        }
+    }
+
+    async fn turn(&mut self) -> Result<(), Dropped> {
+        self.work().await?;
+        let mail = std::mem::take(&mut *lock(&self.mailbox.mail));
+        for mail in mail {
+            match (mail, &mut self.life) {
+                (Mail::Probe, Life::Active(instance)) => instance.ask_all(),
+                (Mail::Wake | Mail::Probe, _) => self.tell_of_kill(),
+                (Mail::Parcel(from, parcel), _) => self.take_parcel(&from, *parcel).await?,
+                (Mail::Request(request, reply), _) => match self.take_request(request).await? {
+                    Ok(()) => self.replies.push(reply),
+                    Err(refusal) => _ = reply.send(Err(refusal)),
+                },
+            }
+        }
+        if let Life::Active(instance) = &mut self.life {
+            instance.follow_peers();
+        }
+        self.work().await?;
+        self.store().await?;
+        self.let_out(|_| true);
+        Ok(())
+    }
+
+    async fn take_parcel(&mut self, from: &Address, parcel: Parcel) -> Result<(), Dropped> {
+        let (Contents { taken, acknowledged, before, asks, .. }, signal) = (&parcel.contents, parcel.signal);
+        let (version, is_empty) = (parcel.version, parcel.contents.letters.is_empty() && parcel.contents.attempts.is_empty());
+        let is_live = self.stored.as_ref().is_some_and(|stored| stored.status.is_live());
+        let mut answer = None;
+        match &mut self.life {
+            Life::Killed(untold) if signal == Signal::Killed => answer = (untold.remove(&from.id), *asks).1.then_some(signal),
+            Life::Killed(_) => answer = Some(Signal::Killed),
+            _ if signal == Signal::Killed && is_live => {
+                self.kill(Some(from.id)).await?;
+                answer = Some(signal);
+            }
+            Life::Parked(_) => {}
+            Life::Absent if matches!(signal, Signal::Settled | Signal::Behind) => {}
+            Life::Absent if signal == Signal::Killed => answer = asks.then_some(signal),
+            Life::Absent if taken.letters > 0 || *acknowledged > 0 || (is_empty && signal == Signal::Over) => {
+                answer = Some(if signal == Signal::Over { Signal::Settled } else { Signal::Behind })
+            }
+            Life::Absent if *before > 0 || is_empty => {}
+            Life::Absent => {
+                let Some(version) = self.keeper.version(version) else { return Ok(()) };
+                let mut instance = Instance::new(&self.keeper, &self.mailbox, version, self.key.instance, Snapshot::default());
+                if self.key.partition == self.key.instance.root {
+                    instance.conclude(Err(Failure::new(Cause::Failed, self.keeper.replica.role, "", "the instance is over")));
+                }
+                _ = instance.take_parcel(from, parcel);
+                self.life = Life::Active(instance);
+            }
+            Life::Active(instance) if signal == Signal::Behind && instance.facts.verdict.is_none() => {
+                self.park(format!("partition {:016x} of {} has an older copy of it", from.id.0, from.role)).await?
+            }
+            Life::Active(instance) => {
+                answer = (signal == Signal::Killed && *asks).then_some(signal);
+                if let Err(Behind) = instance.take_parcel(from, parcel) {
+                    self.park(format!("this journal is an older copy: {} has seen more of the instance", from.role)).await?;
+                    answer = Some(Signal::Behind);
+                }
+            }
+        }
+        answer.into_iter().for_each(|signal| self.send(from.id, version, signal, Contents::default()));
+        Ok(())
+    }
+
+    async fn take_request(&mut self, request: Request) -> Result<Result<(), Refusal>, Dropped> {
+        let is_live = self.stored.as_ref().is_some_and(|stored| stored.status.is_live());
+        Ok(match (request, &mut self.life) {
+            (Request::Begin(beginning), Life::Absent) => {
+                let mut instance =
+                    Instance::new(&self.keeper, &self.mailbox, &beginning.version, self.key.instance, Snapshot::default());
+                self.call = Some(beginning.call);
+                instance.begin(*beginning).map(|()| self.life = Life::Active(instance)).map_err(Refusal::Unavailable)
+            }
+            (Request::Begin(_), _) => Err(Refusal::Unavailable("the instance's id is taken".into())),
+            (_, Life::Absent) => Err(Refusal::Unknown),
+            (Request::Order(_), _) if !is_live => Err(Refusal::Conflict("the instance has ended".into())),
+            (Request::Order(Order::Kill), _) => Ok(self.kill(None).await?),
+            (Request::Order(Order::Resume), _) => self.resume().await?,
+            (Request::Order(Order::Cancel), Life::Active(instance)) => instance.cancel(),
+            (Request::Order(Order::Cancel), _) => {
+                Err(Refusal::Conflict("the instance is parked: resume it first, or kill it".into()))
+            }
+            (_, Life::Killed(_)) => Err(Refusal::Unknown),
+            (_, Life::Parked(_)) => Err(Refusal::Unavailable("the instance is parked until an operator has seen to it".into())),
+            (Request::Visit(gateway, visit), Life::Active(instance)) => instance.visit(gateway, visit),
+            (Request::Input { process, lane, body }, Life::Active(instance)) => {
+                match instance
+                    .cell
+                    .with(|engine| engine.take_request(QueueId { instance: self.key.instance, process, lane }, body))
+                {
+                    Some(true) => Ok(lock(&instance.cell.desk).has_changed = true),
+                    Some(false) => Err(Refusal::Unavailable("the input's queue for this value is full".into())),
+                    None => Err(Refusal::Unknown),
+                }
+            }
+        })
+    }
+
+    async fn resume(&mut self) -> Result<Result<(), Refusal>, Dropped> {
+        if let Life::Parked(_) = self.life {
+            self.load(true).await?;
+            // It has dropped letters meanwhile.
+            self.keeper.has_dropped.store(true, SeqCst);
+        }
+        Ok(match &mut self.life {
+            Life::Active(instance) => {
+                instance.ask_all();
+                instance.retry_compensations(true).map_err(Refusal::Conflict)
+            }
+            Life::Parked(reason) => Err(Refusal::Conflict(format!("the instance stays parked: {reason}"))),
+            Life::Absent | Life::Killed(_) => Err(Refusal::Unknown),
+        })
+    }
+
+    /// Drops what is in memory, and marks what is stored.
+    async fn park(&mut self, reason: String) -> Result<(), Dropped> {
+        self.life = Life::Parked(reason.clone());
+        self.replies.clear();
+        let stored = self.stored.clone().ok_or(Dropped)?;
+        if stored.ended.is_some() || stored.reason.as_ref() == Some(&reason) {
+            return Ok(());
+        }
+        tracing::error!(instance = %self.key.instance, "an instance is parked: {reason}");
+        let (status, since) = (Status::Parked, self.keeper.now());
+        self.commit(self.write(Summary { status, since, reason: Some(reason), wake: None, owes: false, ..stored }))
+            .await
+            .map(drop)
+    }
+
+    /// It goes by what is stored, which is all that any other partition has seen.
+    async fn kill(&mut self, teller: Option<NodeId>) -> Result<(), Dropped> {
+        self.life = Life::Absent;
+        self.replies.clear();
+        let Stored { summary, state, .. } = self.keeper.journal.load(self.key).await?.ok_or(Dropped)?;
+        let (mut untold, mut facts) = (BTreeSet::from([self.key.instance.root]), None);
+        if let Ok(State::Active(saved)) = format::open::<State>(&state) {
+            let Saved { engine, post, .. } = &*saved;
+            untold.extend(engine.partitions().chain(post.0.keys().copied()));
+            facts = Some(saved.facts);
+        }
+        untold.retain(|other| *other != self.key.partition && Some(*other) != teller);
+        let outcome = Outcome::from(Failure::ordered(Cause::Killed, self.keeper.replica.role));
+        let answers = self.key.partition == self.key.instance.root && !facts.as_ref().is_some_and(|facts| facts.has_answered);
+        let summary = Summary { status: Status::Failed, since: self.keeper.now(), reason: None, wake: None, ..summary };
+        let write = self.killed(summary, &untold);
+        self.commit(Write { outcome: answers.then(|| format::seal(&outcome)), clears: true, ..write }).await?;
+        tracing::warn!(instance = %self.key.instance, "an operator has killed an instance");
+        facts
+            .and_then(|facts| facts.ticket)
+            .filter(|_| answers)
+            .into_iter()
+            .for_each(|it| self.keeper.tell_caller(it, outcome.clone()));
+        self.life = Life::Killed(untold);
+        self.tell_of_kill();
+        Ok(())
+    }
+
+    fn killed(&self, summary: Summary, untold: &BTreeSet<NodeId>) -> Write {
+        let summary = Summary { owes: !untold.is_empty(), ended: untold.is_empty().then(|| self.keeper.now()), ..summary };
+        Write { state: Some(format::seal(&State::<()>::Killed(untold.clone()))), ..self.write(summary) }
+    }
+
+    fn tell_of_kill(&mut self) {
+        let (Life::Killed(untold), Some(stored)) = (&mut self.life, &self.stored) else { return };
+        let peers = lock(&self.keeper.peers);
+        untold.retain(|other| !peers.forgotten.contains(other));
+        drop(peers);
+        for other in untold.clone() {
+            self.send(other, stored.version, Signal::Killed, Contents { asks: true, ..Contents::default() });
+        }
+    }
+
+    fn write(&self, summary: Summary) -> Write {
+        let (state, call, outcome, pages, freed, released, claims) = Default::default();
+        let epoch = self.mailbox.partition.epoch;
+        Write { key: self.key, epoch, summary, state, call, outcome, pages, freed, released, claims, clears: false }
+    }
+
+    /// Commits, if the instance has changed in a way that matters.
+    async fn store(&mut self) -> Result<(), Dropped> {
+        let instance = match (&mut self.life, &self.stored) {
+            (Life::Active(instance), _) => instance,
+            (Life::Killed(untold), Some(stored)) if untold.is_empty() && stored.owes => {
+                return self.commit(self.killed(stored.clone(), &BTreeSet::new())).await.map(drop);
+            }
+            _ => return Ok(()),
+        };
+        instance.tidy();
+        let summary = instance.summary(self.stored.as_ref());
+        // Acknowledgements alone can wait: without them a crash only makes it send again.
+        let is_stored = |stored: &Summary| *stored == Summary { owes: stored.owes || summary.owes, ..summary.clone() };
+        let is_awaited = !self.replies.is_empty() || instance.is_holding_back() || self.mailbox.partition.is_leaving();
+        let computes = instance.can_run() && !is_awaited && self.stored.is_some() && self.committed.elapsed() < COMPUTING;
+        if computes || (!instance.has_changed() && self.stored.as_ref().is_some_and(is_stored)) {
+            return Ok(());
+        }
+        let mut write = Write { call: self.call.take(), ..self.write(summary) };
+        let Life::Active(instance) = &mut self.life else { return Ok(()) };
+        instance.save(&mut write);
+        self.bytes = self.bytes.max(write.state.iter().chain(write.pages.iter().map(|(_, page)| page)).map(Vec::len).sum());
+        if let Some(simulation) = self.keeper.replica.simulation.clone() {
+            self.let_out(|what| simulation.skips_sync(what));
+        }
+        let claimed = self.commit(write).await?;
+        if let Life::Active(instance) = &mut self.life {
+            instance.note_commit(claimed);
+        }
+        Ok(())
+    }
+
+    /// Pauses during an outage, unless a request is in the write: its sender is refused, and may send it again.
+    async fn commit(&mut self, write: Write) -> Result<Vec<bool>, Dropped> {
+        loop {
+            match self.keeper.journal.commit(write.clone()).await {
+                Ok(Written::Done { commits, claimed }) => {
+                    self.mailbox.partition.commits.fetch_max(commits, SeqCst);
+                    (self.stored, self.committed) = (Some(write.summary), Instant::now());
+                    return Ok(claimed);
+                }
+                Ok(Written::Repeated(ticket)) => {
+                    self.replies.drain(..).for_each(|reply| _ = reply.send(Err(Refusal::Repeated(ticket))));
+                    self.life = Life::Absent;
+                    return Ok(Vec::new());
+                }
+                Err(Outage) if self.replies.is_empty() && write.call.is_none() => {}
+                Ok(Written::Fenced) | Err(Outage) => return Err(Dropped),
+            }
+            lock(&self.mailbox.mail).retain(|mail| !matches!(mail, Mail::Request(..)));
+            sleep(RETRY).await;
+        }
+    }
+
+    /// Lets out what has waited for the commit. Only a simulation `allows` less than all, and calls this too early.
+    fn let_out(&mut self, allows: impl Fn(Leaving) -> bool) {
+        if allows(Leaving::Acceptances) {
+            self.replies.drain(..).for_each(|reply| _ = reply.send(Ok(())));
+        }
+        let Life::Active(instance) = &mut self.life else { return };
+        if instance.has_changed() {
+            return;
+        }
+        if let (Some(outcome), Some(ticket)) = (instance.outcome.take_if(|_| allows(Leaving::Outcomes)), instance.facts.ticket) {
+            self.keeper.tell_caller(ticket, outcome);
+        }
+        let version = instance.cell.version.id;
+        let (signal, parcels) =
+            instance.pack(|has_letters| allows(if has_letters { Leaving::Messages } else { Leaving::Acknowledgements }));
+        parcels.into_iter().for_each(|(to, contents)| self.send(to, version, signal, contents));
+    }
+
+    fn send(&self, to: NodeId, version: u64, signal: Signal, contents: Contents) {
+        let (Key { instance, partition: from }, partition) = (self.key, &self.mailbox.partition);
+        let deadline = if let Life::Active(instance) = &self.life { instance.facts.deadline } else { None };
+        let (epoch, commits) = (partition.epoch, partition.commits.load(SeqCst));
+        self.keeper.send(Parcel { instance, version, deadline, from, to, epoch, commits, signal, contents });
+    }
+
+    /// Waits until it has something to do. Returns false once it has left memory instead.
+    async fn rest(&mut self) -> bool {
+        let (Life::Active(instance), Some(stored)) = (&mut self.life, &self.stored) else { return !self.leave() };
+        if self.mailbox.partition.is_leaving() && !instance.has_running_methods() {
+            return false;
+        } else if instance.can_run() || instance.is_outdated() {
+            self.give_way().await;
+            return true;
+        }
+        let alarm = instance.next_alarm().map(|time| Duration::from_millis(time.saturating_sub(self.keeper.now())));
+        let must_stay = instance.is_busy() || alarm.is_some_and(|alarm| alarm < 2 * sweeps::HORIZON);
+        let is_crowded = self.bytes > LARGE_BYTES || self.keeper.residents() > MANY.min(self.keeper.replica.limits.instances / 2);
+        let stay = match stored.ended {
+            Some(_) => Duration::ZERO,
+            None if (is_crowded && !must_stay) || stored.owes != instance.summary(Some(stored)).owes => SHORT_STAY,
+            None => STAY,
+        };
+        if !stay.is_zero() && timeout(alarm.map_or(stay, |alarm| alarm.min(stay)), self.mailbox.bell.notified()).await.is_ok() {
+            return true;
+        }
+        if stored.owes != instance.summary(Some(stored)).owes {
+            lock(&instance.cell.desk).has_changed = true;
+            return true;
+        }
+        must_stay || alarm.is_some_and(|alarm| alarm <= stay) || !self.leave()
+    }
+
+    /// Leaves memory, unless mail has come.
+    fn leave(&mut self) -> bool {
+        let mut residents = lock(&self.keeper.residents);
+        self.has_left = lock(&self.mailbox.mail).is_empty();
+        if self.has_left {
+            residents.remove(&self.key);
+            let wake = self.stored.as_ref().and_then(|stored| stored.wake).filter(|_| matches!(self.life, Life::Active(_)));
+            self.keeper.earliest_wake.fetch_min(wake.unwrap_or(u64::MAX), SeqCst);
+        }
+        self.has_left
+    }
+}
