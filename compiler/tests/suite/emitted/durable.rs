@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
-use super::long;
 use super::text::generated;
+use super::workspace::{Program, Workspace};
+use super::{PROGRAMS, assert_stated_answers, long};
 use crate::assist::fixed;
 use crate::support::{Folder, compile};
 
@@ -193,4 +194,22 @@ fn the_openapi_document_has_a_durable_entrys_answers() {
     assert!(lasting["202"]["description"].as_str().unwrap().contains("Without `Prefer`"));
     assert!(plain["409"].is_null() && plain["200"]["headers"].is_null());
     assert!(document["paths"]["/-/results/{id}"]["get"]["responses"]["409"].is_object());
+}
+
+/// Between them they have every construct. All programs would take several minutes more.
+const SAMPLE: &str = "long checkpoints control failures names argument_changed_by_local_code claims_together moved_and_linked \
+    label_with_a_value two_buyers delegation stream leaving_early parts_of_a_list frame_over_a_list_with_head_and_tail \
+    two_phase_commit read_again gateway price_list holes merge_sort mutual_recursion assigned_before_a_cut buyer seller";
+
+#[test]
+fn durable_services_answer_as_their_programs_state() {
+    let is_chosen = |program: &&Program| SAMPLE.split(' ').any(|name| name == program.name.trim_start_matches("case_"));
+    let durable = |Program { name, source, rust }: &Program| Program {
+        name: name.clone(),
+        source: all_durable(source),
+        rust: rust.clone(),
+    };
+    let programs: Vec<_> = PROGRAMS.iter().filter(is_chosen).map(durable).collect();
+    assert_eq!(programs.len(), SAMPLE.split(' ').count());
+    assert_stated_answers(&Workspace::with_runner("durable-cases", &programs, include_str!("crashing.rs.in"), &[]), &programs);
 }
