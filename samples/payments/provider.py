@@ -2,11 +2,14 @@
 
 import json
 import threading
+import urllib.error
 import urllib.request
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 WEBHOOK = "http://127.0.0.1:7160/settled"
+# The id that each idempotency key got.
+IDS: dict[str, str] = {}
 
 
 def settle(reference: str, cents: int) -> None:
@@ -15,16 +18,21 @@ def settle(reference: str, cents: int) -> None:
         urllib.request.urlopen(WEBHOOK, json.dumps(event).encode(), timeout=10).close()
     except OSError as error:
         print(f"the shop did not take the webhook for {reference}: {error}")
+        # Like a real provider it tries again, unless the shop says that no order waits.
+        if not (isinstance(error, urllib.error.HTTPError) and error.code < 500):
+            threading.Timer(1, settle, (reference, cents)).start()
 
 
 class Provider(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        if self.path == "/charges":
+        fresh = f"ch_{uuid.uuid4().hex[:8]}"
+        name = IDS.setdefault(self.headers.get("Idempotency-Key", fresh), fresh)
+        if self.path == "/charges" and name == fresh:
             threading.Timer(1, settle, (request["reference"], request["cents"])).start()
         self.send_response(200)
         self.end_headers()
-        self.wfile.write(json.dumps({"id": f"ch_{uuid.uuid4().hex[:8]}"}).encode())
+        self.wfile.write(json.dumps({"id": name}).encode())
 
 
 if __name__ == "__main__":

@@ -64,3 +64,24 @@ async fn an_error_from_the_provider_fails_the_order_and_runs_its_compensation() 
     assert_eq!(requests.try_recv().unwrap().0, "/charges");
     assert_eq!(requests.try_recv().unwrap().0, "/cancellations");
 }
+
+#[tokio::test]
+async fn an_order_outlives_a_crash_and_is_charged_under_one_key() {
+    let (url, mut requests) = provider::start();
+    let service = || shop::service(shop::Logic::new(&url));
+    let mut shop = System::start([service()]).await.unwrap();
+    let order = json!({"cents": 2, "patience": 60_000});
+    let call = shop.begin("order", order).await.unwrap();
+    let charge = requests.recv().await.unwrap();
+    assert!(charge.1["key"].is_string());
+
+    shop.crash("Shop").await;
+    shop.restart(service()).await.unwrap();
+
+    shop.input("settled", webhook(&charge.1)).await.unwrap();
+    assert_eq!(shop.outcome(&call).await.unwrap(), json!({"Paid": "ch_2"}));
+    // If the crash came before the provider's answer was stored, the shop asked again.
+    while let Ok(repeat) = requests.try_recv() {
+        assert_eq!(repeat, charge);
+    }
+}

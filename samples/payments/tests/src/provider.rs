@@ -6,7 +6,7 @@ use std::net::{TcpListener, TcpStream};
 use serde_json::{Value, json};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
-/// The path and the body of each request.
+/// The path and the body of each request. The body has the idempotency key added as `key`.
 pub type Requests = UnboundedReceiver<(String, Value)>;
 
 /// Gives the provider's URL. It names a charge after its amount, and refuses one of no cents.
@@ -19,9 +19,10 @@ pub fn start() -> (String, Requests) {
             let (path, body) = read(&stream);
             let status = if body["cents"] == 0 { 422 } else { 200 };
             let answer = json!({"id": format!("ch_{}", body["cents"])});
-            sender.send((path, body)).unwrap();
+            // The test may have ended, or crashed the shop.
+            let _ = sender.send((path, body));
             let head = format!("HTTP/1.1 {status} \r\nconnection: close\r\n\r\n");
-            write!(stream, "{head}{answer}").unwrap();
+            let _ = write!(stream, "{head}{answer}");
         }
     });
     (url, requests)
@@ -32,8 +33,9 @@ fn read(stream: &TcpStream) -> (String, Value) {
     let lines = reader.by_ref().lines().map(Result::unwrap);
     let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
     let path = head[0].split(' ').nth(1).unwrap().to_owned();
-    let body = serde_json::Deserializer::from_reader(reader)
-        .into_iter()
-        .next();
-    (path, body.unwrap().unwrap())
+    let mut values = serde_json::Deserializer::from_reader(reader).into_iter();
+    let mut body: Value = values.next().unwrap().unwrap();
+    let mut headers = head.iter();
+    body["key"] = json!(headers.find_map(|line| line.strip_prefix("idempotency-key: ")));
+    (path, body)
 }

@@ -33,12 +33,18 @@ impl Logic {
             .client
             .post(format!("{}/{path}", self.provider))
             .header("content-type", "application/json")
-            // The key is this step's own, so the provider can tell a repeat from a new charge.
+            // The key is this step's own, also when it runs again after a crash, so the provider can tell a repeat.
             .header("idempotency-key", context.key())
             .timeout(Duration::from_secs(10))
             .body(body.to_string());
-        let answer = request.send().await?.error_for_status()?;
-        Ok(serde_json::from_slice(&answer.bytes().await?)?)
+        let answer = request.send().await?;
+        // A compensation that fails is retried. That cannot help if the request itself is wrong.
+        if matches!(answer.status().as_u16(), 400 | 422) {
+            let refusal = format!("the provider refused `{path}`");
+            return Err(runtime::Error::permanent(refusal));
+        }
+        let body = answer.error_for_status()?.bytes().await?;
+        Ok(serde_json::from_slice(&body)?)
     }
 }
 
