@@ -155,6 +155,49 @@ fn run_prints_curl_lines_that_work_and_leaves_nothing_behind() {
 }
 
 #[test]
+fn a_durable_instance_outlives_its_run_and_instances_finds_and_cancels_it() {
+    let ports = [free_port(), free_port()];
+    let program = "struct Paid { id: String } role A { input paid(Paid) by id; } role B {}
+        #[durable] entry wait(a: A, b: B) {
+            correlate a.id = \"one\";
+            a.\"private\" -> b.word;
+            undo b.print(\"undone\");
+            b.1 -> a.ready;
+            a.print(\"under way\");
+            paid -> a.payment;
+            a.1 -> b.done;
+        }
+        #[durable] entry quick(a: A) -> Int { return a.1; }";
+    let folder = project("lasting", &format!("[roles]\nA.port = {}\nB.port = {}\n", ports[0], ports[1]), program);
+    assert_eq!(folder.succeed(&["run", "--call", "quick"]).stdout, "1\n");
+    assert!(!folder.path(".chorgen").exists() && !folder.path("data").exists());
+
+    let mut run = Background::start(&folder, &["run"]);
+    run.wait_for("stdout", "'\n", 2);
+    let head = shell(&format!("curl -si http://127.0.0.1:{}/wait -H 'Prefer: respond-async' -d {{}}", ports[0]));
+    let id = head.lines().find_map(|line| line.strip_prefix("chorgen-instance: ")).expect(&head);
+    run.wait_for("stderr", "under way", 1);
+    let mode = std::os::unix::fs::MetadataExt::mode(&folder.path(".chorgen/run.json").metadata().unwrap());
+    assert_eq!((mode & 0o777, folder.read(".chorgen/.gitignore").as_str()), (0o600, "*\n"));
+    drop(run);
+    assert_eq!(folder.chorgen(&["instances"]).status, Some(2));
+    while ports.into_iter().any(is_open) {
+        thread::sleep(Duration::from_millis(50));
+    }
+
+    let mut run = Background::start(&folder, &["run"]);
+    run.wait_for("stdout", "'\n", 2);
+    let roles_with = |state| folder.succeed(&["instances", "--entry", "wait", "--state", state]).stdout.matches(id).count();
+    run.wait_until(|| roles_with("waiting") == 2);
+    let [plain, full] = [&[][..], &["--values"]].map(|flag| folder.succeed(&[&["instances", "show", id], flag].concat()).stdout);
+    assert!(plain.contains("src/main.chor:") && !plain.contains("private") && full.contains("private"), "{plain}\n{full}");
+    folder.succeed(&["instances", "cancel", id]);
+    run.wait_for("stderr", "undone", 1);
+    run.wait_until(|| roles_with("failed") > 0);
+    assert!(folder.chorgen(&["instances", "show", &"0".repeat(32)]).stderr.contains("404"));
+}
+
+#[test]
 fn watch_restarts_on_a_change_and_keeps_the_old_services_through_errors() {
     let folder =
         project("watched", &format!("[roles.A]\nport = {}\n", free_port()), "role A {} entry ask(a: A) -> Int { return a.1; }");
