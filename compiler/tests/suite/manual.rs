@@ -69,7 +69,10 @@ fn the_tutorial_works_from_an_empty_folder() {
             None if info == "sh" => {
                 let here = Some(folder.path("shop")).filter(|shop| shop.exists()).unwrap_or(folder.path(""));
                 let mut shell = Command::new("sh");
-                shell.args(["-ec", &text]).current_dir(here).env("PATH", &path).env("CARGO_TARGET_DIR", shared_target());
+                // A block that fails must not leave its services running, so each has a process group, and ends it.
+                std::os::unix::process::CommandExt::process_group(&mut shell, 0);
+                shell.args(["-ec", &format!("trap 'trap \"\" TERM; kill 0' EXIT\n{text}")]).current_dir(here);
+                shell.env("PATH", &path).env("CARGO_TARGET_DIR", shared_target()).env("no_proxy", "*");
                 let output = shell.output().unwrap();
                 assert!(output.status.success(), "{text}\n{}", String::from_utf8_lossy(&output.stderr));
                 printed = String::from_utf8(output.stdout).unwrap();
@@ -77,7 +80,7 @@ fn the_tutorial_works_from_an_empty_folder() {
             None => {}
         }
     }
-    assert_eq!(compared, 3);
+    assert_eq!(compared, 4);
 }
 
 #[test]
