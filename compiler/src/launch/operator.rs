@@ -91,13 +91,9 @@ impl Operator {
 
     /// `path` is what follows `/-/`. Strings in the answer are as the service sent them: see [`printable`].
     pub fn get<T: DeserializeOwned>(&self, path: &[&str], query: &[(&str, &str)]) -> Result<T, Refusal> {
-        self.read(&self.request(Method::GET, path, query)?)
-    }
-
-    /// Parses one of its answers.
-    pub fn read<T: DeserializeOwned>(&self, body: &[u8]) -> Result<T, Refusal> {
+        let body = self.request(Method::GET, path, query)?;
         let foreign = |error| Refusal::new(format!("{} did not answer as a role of this chorgen does: {error}", self.name));
-        serde_json::from_slice(body).map_err(foreign)
+        serde_json::from_slice(&body).map_err(foreign)
     }
 
     pub fn post(&self, path: &[&str]) -> Result<(), Refusal> {

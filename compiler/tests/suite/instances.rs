@@ -100,7 +100,7 @@ fn each_subcommand_takes_the_url_on_either_side() {
 #[test]
 fn no_answer_steers_the_terminal_or_moves_the_token() {
     let (folder, text) = (Folder::with(&[]), "\u{1b}]0;x\u{7}\r\u{9b}2J\u{202e}é");
-    let step = json!({"step": text, "time": u64::MAX, "source": text, "value": [text]});
+    let step = json!({"step": text, "time": u64::MAX, "source": text, "value": text});
     let process = json!({"process": text, "waits_for": text, "source": text, "history": [step]});
     let one =
         json!({"id": text, "entry": text, "version": text, "state": text, "since": 0, "reason": text, "processes": [process]});

@@ -5,10 +5,11 @@ use super::table::{self, Table};
 use crate::cli::{Outcome, output};
 use crate::launch::{Operator, printable};
 use serde::Deserialize;
-use serde_json::value::RawValue;
 
 #[derive(Deserialize)]
-struct Processes {
+struct Shown {
+    #[serde(flatten)]
+    instance: Instance,
     #[serde(default)]
     processes: Vec<Process>,
 }
@@ -27,17 +28,13 @@ struct Step {
     step: String,
     time: Option<u64>,
     source: Option<String>,
-    /// As text, since it may nest deeply or have a number of any size.
-    value: Option<Box<RawValue>>,
+    value: Option<String>,
 }
 
 pub fn run(replicas: &[Operator], id: &str, values: bool) -> Outcome {
     let query: &[_] = if values { &[("values", "true")] } else { &[] };
-    for (position, answer) in super::ask(replicas, |replica| replica.get::<Box<RawValue>>(&["instances", id], query)).enumerate()
-    {
-        let (replica, answer) = answer?;
-        let (instance, Processes { processes }): (Instance, _) =
-            (replica.read(answer.get().as_bytes())?, replica.read(answer.get().as_bytes())?);
+    for (position, answer) in super::ask(replicas, |replica| replica.get(&["instances", id], query)).enumerate() {
+        let (replica, Shown { instance, processes }) = answer?;
         output::print_line(format_args!("{}{id} at {}", if position == 0 { "" } else { "\n" }, replica.name))?;
         let facts = [
             ("entry", instance.entry),
@@ -58,6 +55,6 @@ fn print(Process { process, waits_for, source, history }: Process) -> Outcome {
     let waiting = waits_for.map(|what| format!(", waiting for {what}")).unwrap_or_default();
     let place = source.map(|source| format!(" at {source}")).unwrap_or_default();
     output::print_line(format_args!("\n  process {}", printable(&format!("{process}{waiting}{place}"))))?;
-    let row = |step: Step| [step.time.map(table::time), Some(step.step), step.source, step.value.map(|value| value.get().into())];
+    let row = |step: Step| [step.time.map(table::time), Some(step.step), step.source, step.value];
     output::print(Table::new(["TIME", "STEP", "SOURCE", "VALUE"]).rows(history.into_iter().map(row)))
 }
