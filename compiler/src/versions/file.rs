@@ -143,7 +143,8 @@ impl Frozen {
             let example = found.iter().find(|line| !stated.contains(line)).map(|line| format!(", but to `{line}`"));
             let message =
                 format!("this frozen program does not compile to the versions that it states{}", example.unwrap_or_default());
-            return Err(Report { sources, diagnostics: vec![damaged(span, message)] });
+            let help = format!("{RESTORE}. If it is unchanged, report that, and build with the chorgen that wrote it");
+            return Err(Report { sources, diagnostics: vec![damaged(span, message).help(help)] });
         }
         Ok(Frozen { text, sources, program, projection, roots })
     }
