@@ -82,10 +82,10 @@ pub fn run(Arguments { url, filter, action }: Arguments) -> Outcome {
 }
 
 /// The answers of the replicas that know of the thing, each asked only when its answer is wanted. If none does, it gives one 404.
-fn ask<'a, T>(
-    replicas: &'a [Operator],
+fn ask<T>(
+    replicas: &[Operator],
     request: impl Fn(&Operator) -> Result<T, Refusal>,
-) -> impl Iterator<Item = Result<(&'a Operator, T), Refusal>> {
+) -> impl Iterator<Item = Result<(&Operator, T), Refusal>> {
     let mut is_known = false;
     replicas.iter().enumerate().filter_map(move |(position, replica)| {
         let answer = request(replica).map(|answer| (replica, answer));
