@@ -12,7 +12,7 @@ const CHILD: ProcessId = ProcessId(9);
 
 fn engine(id: u64, role: &str) -> Engine {
     let routines = [(0, Listing { name: "child", launchers: &["A"] })].into_iter().collect();
-    Engine::new(Address::new(NodeId(id), role, ""), Arc::new(Catalog { entries: &[7], routines }), Limits::DEFAULT)
+    Engine::new(Address::new(NodeId(id), role, ""), Arc::new(Catalog { entries: vec![7], routines }), Limits::DEFAULT)
 }
 
 fn actions(engine: &mut Engine) -> Vec<Action> {

@@ -26,6 +26,11 @@ impl Parts {
         debug_assert!(first, "a replica's parts are installed once");
     }
 
+    #[cfg(feature = "simulation")]
+    pub(crate) fn install_claims(&self, claims: Arc<Claims>) {
+        _ = self.claims.set(claims);
+    }
+
     /// A node that is not part of a service has no inputs.
     pub(super) fn claims(&self) -> &Arc<Claims> {
         self.claims.get_or_init(Arc::default)

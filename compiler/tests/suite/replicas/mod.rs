@@ -1,5 +1,7 @@
 //! The runtime under simulation: generated roles as several replicas in one thread, with seeded faults.
 
+mod durable;
+
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};

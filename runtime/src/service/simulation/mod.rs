@@ -1,5 +1,7 @@
 //! Runs a project's replicas in one thread, on a virtual clock and a network in memory. A seed decides all, and repeats exactly.
 
+mod crashes;
+mod disk;
 mod network;
 
 use std::collections::HashMap;
@@ -18,10 +20,11 @@ use super::Service;
 use crate::description::Project;
 use crate::host::{Config, Node, Root};
 use crate::http::server::Entry;
-use crate::process::{Kind, Process, Simulation};
+use crate::process::{Kind, Leaving, Process, Simulation};
 use crate::settings::Limits;
 use crate::sync::lock;
 use crate::wire::{Payload, mix};
+pub use crashes::{Input, Skipped, run_durable};
 use network::Network;
 
 /// A call that takes longer has stalled.
@@ -50,6 +53,9 @@ pub struct Report {
     pub reconnections: u64,
     pub restarts: u64,
     pub repeats: u64,
+    /// The commits that a crash cut short, and those that a disk refused.
+    pub forgotten_writes: u64,
+    pub outages: u64,
     /// How often a sender was seen waiting for room.
     pub full_queues: u64,
     pub seconds: u64,
@@ -60,6 +66,7 @@ struct World {
     draws: AtomicU64,
     began: Instant,
     weather: Weather,
+    skipped: Option<Skipped>,
     network: Network,
     /// By port, less one.
     sites: Mutex<Vec<Site>>,
@@ -86,19 +93,28 @@ impl Simulation for World {
         self.note((process.key(), kind, value));
     }
 
-    fn skips_sync(&self, _: crate::process::Leaving) -> bool {
-        false
+    fn skips_sync(&self, what: Leaving) -> bool {
+        self.skipped == Some(Skipped::Before(what))
     }
 }
 
 /// Makes the `calls`, each an entry and its arguments as JSON, at about the same time.
 pub fn run(services: impl Fn() -> Vec<Service>, calls: &[(String, String)], weather: Weather, seed: u64) -> Report {
+    simulate(weather, None, seed, |world| world.run(services, calls))
+}
+
+fn simulate<R: Future<Output = Report>>(
+    weather: Weather,
+    skipped: Option<Skipped>,
+    seed: u64,
+    run: impl FnOnce(Arc<World>) -> R,
+) -> Report {
     let runtime = Builder::new_current_thread().enable_time().start_paused(true).build().expect("it needs nothing of the system");
     runtime.block_on(async {
         let mut draws = 0..;
         let network = Network::draw(weather, |bound| mix(!seed, draws.next().unwrap_or_default()) % bound);
         let (draws, sites, report) = Default::default();
-        Arc::new(World { seed, draws, began: Instant::now(), weather, network, sites, report }).run(services, calls).await
+        run(Arc::new(World { seed, draws, began: Instant::now(), weather, skipped, network, sites, report })).await
     })
 }
 
@@ -125,9 +141,13 @@ impl World {
         lock(&self.sites).iter().map(|site| site.node.clone()).collect()
     }
 
+    /// Each site's role.
+    fn draw_roles(&self, count: usize) -> Vec<usize> {
+        (0..count).flat_map(|role| vec![role; 1 + self.below(2) as usize]).collect()
+    }
+
     /// Starts a replica with up to three partitions. `roles` has each site's.
-    fn boot(self: &Arc<Self>, services: Vec<Service>, roles: &[usize], site: usize) -> Site {
-        let Service { project, code, entries, .. } = services.into_iter().nth(roles[site]).expect("the same services each time");
+    fn boot(self: &Arc<Self>, Service { project, code, entries, .. }: Service, roles: &[usize], site: usize) -> Site {
         let mut peers = HashMap::<_, Vec<_>>::new();
         for (site, role) in roles.iter().enumerate() {
             peers.entry(project.roles[*role].name.to_owned()).or_default().push(url(site));
@@ -160,8 +180,8 @@ impl World {
     }
 
     async fn run(self: Arc<Self>, services: impl Fn() -> Vec<Service>, calls: &[(String, String)]) -> Report {
-        let roles: Vec<_> = (0..services().len()).flat_map(|role| vec![role; 1 + self.below(2) as usize]).collect();
-        *lock(&self.sites) = (0..roles.len()).map(|site| self.boot(services(), &roles, site)).collect();
+        let roles = self.draw_roles(services().len());
+        *lock(&self.sites) = (0..roles.len()).map(|site| self.boot(services().swap_remove(roles[site]), &roles, site)).collect();
         self.count(|report| report.answers = vec![None; calls.len()]);
         calls.iter().cloned().enumerate().for_each(|(position, call)| _ = tokio::spawn(self.clone().call(position, call)));
 
@@ -174,7 +194,7 @@ impl World {
                 Weather::Cuts if self.below(8) == 0 => advance(Duration::from_millis(self.below(600))).await,
                 Weather::Crashes if self.below(8) == 0 => {
                     let site = self.below(roles.len() as u64) as usize;
-                    let fresh = self.boot(services(), &roles, site);
+                    let fresh = self.boot(services().swap_remove(roles[site]), &roles, site);
                     let old = std::mem::replace(&mut lock(&self.sites)[site], fresh);
                     old.node.stop();
                     self.count(|report| report.restarts += 1);
