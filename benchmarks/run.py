@@ -10,6 +10,7 @@ import shutil
 from collections.abc import Callable
 
 import builds
+import journals
 import memory
 import rates
 import values
@@ -20,6 +21,8 @@ PARTS: dict[str, Callable[[int], None]] = {
     "idle": memory.idle,
     "messages": memory.messages,
     "overload": memory.overload,
+    "crowd": journals.crowd,
+    "age": journals.age,
     "loops": values.loops,
     "bytes": values.bulk,
     "check": builds.check,
@@ -32,15 +35,15 @@ PARTS: dict[str, Callable[[int], None]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--trials", type=int, default=5, help="for ratios, loops, bytes, check and clean-build (default: 5)")
+    parser.add_argument("--trials", type=int, default=5, help="for ratios, crowd, age, loops, bytes, check and clean-build (default: 5)")
     arguments = parser.parse_args()
     parts = arguments.parts or list(PARTS)
     if unknown := [part for part in parts if part not in PARTS]:
         parser.error(f"there is no part `{unknown[0]}`; the parts are {', '.join(PARTS)}")
     if arguments.trials < 1:
         parser.error("--trials must be at least 1")
-    if {"ratios", "overload"} & {*parts} and not shutil.which("wrk"):
-        parser.error("`ratios` and `overload` need wrk, which is not on the PATH")
+    if {"ratios", "overload", "crowd"} & {*parts} and not shutil.which("wrk"):
+        parser.error("`ratios`, `overload` and `crowd` need wrk, which is not on the PATH")
     for part in parts:
         print(f"## {part} ({os.cpu_count()} cores, load average {os.getloadavg()[0]:.1f})\n", flush=True)
         PARTS[part](arguments.trials)

@@ -40,12 +40,15 @@ def started(*command: object, env: Mapping[str, str] | None = None) -> Iterator[
             process.terminate()
 
 
-def built(folders: pytest.TempPathFactory, program: Path, settings: str = "") -> Path:
-    """Builds a `.chor` file as a project of the same name, and gives the folder of its binaries."""
+def built(folders: pytest.TempPathFactory, program: Path, settings: str = "", rust: Mapping[str, str] | None = None) -> Path:
+    """Builds a `.chor` file as a project of the same name, and gives the folder of its binaries. `rust` has roles' `lib.rs`."""
     project = folders.mktemp(program.stem)
     (project / "src").mkdir()
     shutil.copy(program, project / "src/main.chor")
     (project / "chorgen.toml").write_text(f'[project]\nname = "{program.stem}"\n{settings}')
+    run(CHORGEN, "generate", project)
+    for role, text in (rust or {}).items():
+        (project / f"roles/{role}/src/lib.rs").write_text(text)
     run(CHORGEN, "build", project, env=GENERATED)
     return Path(GENERATED["CARGO_TARGET_DIR"], "debug")
 

@@ -44,7 +44,7 @@ pub(super) struct Known {
     commits: u64,
     /// When it was last offered.
     offered: u64,
-    /// The replica that offered it last, and its epoch there.
+    /// The replica that offers it, and its epoch there. A link keeps what is sent to it across a cut.
     #[serde(skip)]
     owner: Option<(NodeId, u64)>,
     #[serde(skip)]
@@ -67,6 +67,8 @@ pub(super) struct Peers {
     offers: BTreeMap<NodeId, (String, Offer)>,
     /// The other replicas that have a journal and a working link.
     up: BTreeSet<NodeId>,
+    /// Those that have been up, and are not lost. They get every offer.
+    linked: BTreeSet<NodeId>,
     pub known: BTreeMap<NodeId, Known>,
     /// The partitions that an operator has declared lost.
     pub forgotten: BTreeSet<NodeId>,
@@ -90,43 +92,52 @@ impl Peers {
         is_older_copy(partition, &known.role, known.commits, seen)
     }
 
-    /// Finds each partition's owner. Returns whether one has come back with an older copy.
-    fn route(&mut self, me: NodeId, uptime: Duration, now: u64) -> bool {
-        let mut claims: Vec<_> = (self.offers.iter().filter(|(replica, _)| **replica == me || self.up.contains(replica)))
-            .flat_map(|(&replica, (role, offer))| {
-                offer.partitions.iter().map(move |&partition| (partition, replica, role, offer))
-            })
-            .filter(|((partition, ..), ..)| !self.forgotten.contains(partition))
-            .collect();
-        claims.sort_by_key(|&((partition, epoch, _), ..)| (partition, std::cmp::Reverse(epoch)));
-        claims.dedup_by_key(|((partition, ..), ..)| *partition);
-        for known in self.known.values_mut().filter(|known| known.is_up) {
-            (known.is_up, known.down_since) = (false, uptime);
+    /// Finds each partition's owner. If one has a new owner, gives the sweep that this calls for.
+    fn route(&mut self, me: NodeId, uptime: Duration, now: u64) -> Option<Sweep> {
+        let mut best = BTreeMap::new();
+        for (&replica, (_, offer)) in &self.offers {
+            for &(partition, epoch, commits) in
+                offer.partitions.iter().filter(|(partition, ..)| !self.forgotten.contains(partition))
+            {
+                let claim = (replica == me || self.up.contains(&replica), epoch, replica, commits);
+                best.entry(partition).and_modify(|best| *best = claim.max(*best)).or_insert(claim);
+                self.known.entry(partition).or_default();
+            }
         }
-        let mut is_older = false;
-        for ((partition, epoch, commits), replica, role, offer) in claims {
-            let known = self.known.entry(partition).or_default();
-            if known.owner.replace((replica, epoch)) != Some((replica, epoch)) {
-                is_older |= is_older_copy(partition, role, commits, known.commits);
+        let mut sweep = None;
+        for (partition, known) in &mut self.known {
+            let claim = best.get(partition).copied();
+            let is_up = claim.is_some_and(|(is_up, ..)| is_up);
+            if std::mem::replace(&mut known.is_up, is_up) {
+                (known.down_since, known.is_missed) = (uptime, false);
+            }
+            let earlier = std::mem::replace(&mut known.owner, claim.map(|(_, epoch, replica, _)| (replica, epoch)));
+            known.is_missed &= !is_up;
+            if let Some((_, _, replica, commits)) = claim.filter(|_| earlier != known.owner) {
+                let (role, offer) = &self.offers[&replica];
+                let is_older = is_older_copy(*partition, role, commits, known.commits);
+                sweep = sweep.max(Some(if is_older { Sweep::All } else { Sweep::Owing }));
                 (known.role, known.versions) = (role.clone(), offer.versions.clone());
                 (known.commits, known.offered, known.is_unsaved) = (commits, now, true);
             }
-            (known.is_up, known.is_missed) = (true, false);
         }
-        is_older
+        sweep
     }
 
-    /// The role's partitions that are up. If none is and `patient`, those that were offered last.
+    /// The role's partitions that are offered. If none is and `patient`, those that were offered last.
     fn of(&self, role: &str, patient: bool) -> impl Iterator<Item = (&NodeId, &Known)> {
         let all = move || self.known.iter().filter(move |(_, known)| known.role == role);
-        let is_down = patient && self.has_waited && !all().any(|(_, known)| known.is_up);
+        let is_down = patient && self.has_waited && all().all(|(_, known)| known.owner.is_none());
         let latest = all().map(|(_, known)| known.offered).max().filter(|_| is_down);
-        all().filter(move |(_, known)| known.is_up || Some(known.offered) == latest)
+        all().filter(move |(_, known)| known.owner.is_some() || Some(known.offered) == latest)
     }
 
+    /// One that is up, if there is such.
     pub fn partition(&self, role: &str, version: u64, patient: bool, pick: u64) -> Option<NodeId> {
         let fitting = || self.of(role, patient).filter(|(_, known)| known.versions.contains(&version));
-        fitting().nth(pick.checked_rem(fitting().count() as u64)? as usize).map(|(partition, _)| *partition)
+        let is_up = fitting().any(|(_, known)| known.is_up);
+        let best = || fitting().filter(|(_, known)| known.is_up == is_up);
+        best().nth(pick.checked_rem(best().count() as u64)? as usize).map(|(partition, _)| *partition)
     }
 
     /// `None` if nothing is known of the role.
@@ -135,11 +146,11 @@ impl Peers {
     }
 
     fn owner(&self, partition: NodeId) -> Option<NodeId> {
-        Some(self.known.get(&partition).filter(|known| known.is_up)?.owner?.0)
+        Some(self.known.get(&partition)?.owner?.0)
     }
 
     pub fn is_up(&self, partition: NodeId) -> bool {
-        self.owner(partition).is_some()
+        self.known.get(&partition).is_some_and(|known| known.is_up)
     }
 
     /// Returns whether any is new.
@@ -157,24 +168,29 @@ fn record(dispatch: &Dispatch) -> Record {
 }
 
 impl Keeper {
-    /// Makes its offer to every replica, itself too.
-    pub(super) fn announce(&self) {
-        let mut peers = lock(&self.peers);
+    /// Sends its offer to these replicas, and gives it.
+    fn offer<'a>(&self, peers: &Peers, replicas: impl Iterator<Item = &'a NodeId>) -> Offer {
         let partitions = lock(&self.partitions);
         let owned = partitions.values().filter(|partition| !partition.is_leaving());
         let owned = owned.map(|partition| (partition.id(), partition.epoch, partition.commits.load(SeqCst))).collect();
         drop(partitions);
         let offer = Offer { versions: self.version_ids(), partitions: owned, forgotten: peers.forgotten.clone() };
         let record = record(&Dispatch::Offer(offer.clone()));
-        self.replica.transport.with(|links| peers.up.iter().for_each(|&replica| links.post_if_linked(replica, &record)));
+        self.replica.transport.with(|links| replicas.for_each(|&replica| links.post_if_linked(replica, &record)));
+        offer
+    }
+
+    /// Makes its offer to every replica, itself too.
+    pub(super) fn announce(&self) {
+        let mut peers = lock(&self.peers);
+        let offer = self.offer(&peers, peers.linked.iter());
         peers.offers.insert(self.replica.me.id, (self.replica.role.to_owned(), offer));
         self.review(&mut peers);
     }
 
-    /// After a change of offers or links.
+    /// After an offer.
     pub(super) fn review(&self, peers: &mut Peers) {
-        let is_older = peers.route(self.replica.me.id, self.began.elapsed(), self.now());
-        self.want_sweep(if is_older { Sweep::All } else { Sweep::Owing });
+        self.want_sweep(peers.route(self.replica.me.id, self.began.elapsed(), self.now()).unwrap_or(Sweep::Owing));
     }
 
     /// It is lost if its partition is down.
@@ -189,7 +205,7 @@ impl Keeper {
 
     fn take_parcel(self: &Arc<Self>, role: &str, parcel: Parcel) {
         let mut peers = lock(&self.peers);
-        if let Some(known) = peers.known.get_mut(&parcel.from).filter(|known| known.is_up) {
+        if let Some(known) = peers.known.get_mut(&parcel.from).filter(|known| known.owner.is_some()) {
             if known.owner.is_some_and(|(_, epoch)| parcel.epoch < epoch) {
                 return;
             }
@@ -215,20 +231,20 @@ impl Keeper {
         }
     }
 
+    /// A link that was only cut has lost nothing. Sending again over one that is cut often would bury it.
     fn look_at_links(&self, lost: Option<NodeId>) {
         let mut peers = lock(&self.peers);
         if let Some(lost) = lost {
             peers.offers.remove(&lost);
-            peers.up.remove(&lost);
+            peers.linked.remove(&lost);
         }
-        let up: BTreeSet<_> = self.replica.transport.with(|links| links.offering(DURABLE).map(|replica| replica.id).collect());
-        let has_gained = !up.is_subset(&peers.up);
-        peers.up = up;
-        peers.route(self.replica.me.id, self.began.elapsed(), self.now()).then(|| self.want_sweep(Sweep::All));
-        drop(peers);
-        if has_gained {
-            self.announce();
+        peers.up = self.replica.transport.with(|links| links.offering(DURABLE).map(|replica| replica.id).collect());
+        let new: Vec<_> = peers.up.difference(&peers.linked).copied().collect();
+        if !new.is_empty() {
+            self.offer(&peers, new.iter());
+            peers.linked.extend(new);
         }
+        peers.route(self.replica.me.id, self.began.elapsed(), self.now()).into_iter().for_each(|sweep| self.want_sweep(sweep));
     }
 }
 
