@@ -179,6 +179,10 @@ impl Durable for Cell {
         desk.attached.insert(gateway, session);
     }
 
+    fn tenure(&self) -> Duration {
+        self.partition.taken.elapsed()
+    }
+
     fn is_retired(&self) -> bool {
         self.is_retired.load(SeqCst)
     }

@@ -9,7 +9,7 @@ use super::cell::{Cell, Desk};
 use super::compensations::retry_time;
 use super::format::{self, Facts, Outcome, Part, Saved, SavedProcess, State};
 use super::mailbox::{Mailbox, Refusal, Visit};
-use super::post::{Behind, Contents, Parcel, Post, Signal};
+use super::post::{Contents, Misfit, Parcel, Post, Signal};
 use super::processes::Member;
 use super::{Keeper, Version, millis};
 use crate::engine::{Engine, Event, Phase, Snapshot};
@@ -92,7 +92,8 @@ impl Instance {
         saved: Saved,
         pages: &IdMap<u64, Vec<u8>>,
     ) -> Result<Box<Instance>, String> {
-        let Saved { engine, facts, post, sessions, processes } = saved;
+        let Saved { engine, facts, mut post, sessions, processes } = saved;
+        post.weigh();
         let mut instance = Instance::new(keeper, mailbox, version, id, engine);
         (*lock(&instance.cell.desk), instance.facts) = (Desk { post, sessions, ..Desk::default() }, facts);
         let is_running = instance.phase() == Phase::Running;
@@ -146,15 +147,15 @@ impl Instance {
         self.facts.verdict.get_or_insert(verdict);
     }
 
-    pub fn take_parcel(&mut self, from: &Address, Parcel { signal, mut contents, deadline, .. }: Parcel) -> Result<(), Behind> {
+    pub fn take_parcel(&mut self, from: &Address, Parcel { signal, mut contents, deadline, .. }: Parcel) -> Result<(), Misfit> {
         let (id, is_root, is_over) = (self.cell.id, self.is_root(), self.facts.verdict.is_some());
         let (is_from_root, is_undecided) = (from.id == id.root, lock(&self.cell.engine).is_undecided(id));
         self.facts.deadline = self.facts.deadline.or(deadline);
         let mut desk = lock(&self.cell.desk);
         let exchange = desk.post.with(from.id);
         match signal {
-            Signal::Over | Signal::Settled if is_undecided => return Err(Behind),
-            Signal::Settled if is_from_root && !is_over => return Err(Behind),
+            Signal::Over | Signal::Settled if is_undecided => return Err(Misfit::Behind),
+            Signal::Settled if is_from_root && !is_over => return Err(Misfit::Behind),
             Signal::Settled | Signal::Killed => {
                 exchange.abandon();
                 desk.has_changed |= is_from_root && !std::mem::replace(&mut self.facts.is_settled, true);
@@ -171,7 +172,8 @@ impl Instance {
         let letters = exchange.take(&mut contents, is_over)?;
         desk.has_changed |= !letters.is_empty() || !contents.attempts.is_empty();
         drop(desk);
-        for record in letters.into_iter().chain(contents.attempts).filter_map(|letter| letter.decode::<Record>().ok()) {
+        for letter in letters.into_iter().chain(contents.attempts) {
+            let record: Record = letter.decode().map_err(|_| Misfit::Unreadable)?;
             let is_verdict = matches!(record, Record::Conclude { .. }) && is_from_root;
             if let (Record::Conclude { failure, .. }, true) = (&record, is_verdict) {
                 self.facts.verdict.get_or_insert(failure.as_deref().cloned().map_or(Ok(()), Err));
@@ -195,7 +197,13 @@ impl Instance {
     }
 
     pub fn cancel(&mut self) -> Result<(), Refusal> {
-        let has_asked = self.facts.verdict.is_none() && self.cell.with(|engine| engine.interrupt(self.cell.id, Cause::Cancelled));
+        let (instance, me) = (self.cell.id, &self.cell.replica().me);
+        let has_asked =
+            if self.is_root() { lock(&self.cell.engine).is_undecided(instance) } else { self.facts.verdict.is_none() };
+        if has_asked {
+            let failure = Box::new(Failure::ordered(Cause::Cancelled, &me.role));
+            self.cell.with(|engine| engine.handle(Event::Record(me, Record::Failed { instance, failure })));
+        }
         lock(&self.cell.desk).has_changed |= has_asked;
         has_asked.then_some(()).ok_or_else(|| Refusal::Conflict("the instance has ended or failed already".into()))
     }
@@ -329,7 +337,7 @@ impl Instance {
         let is_settled = self.is_settled(&desk.post);
         let awaits_settlement = self.facts.verdict.is_some() && !is_settled;
         Summary {
-            entry: self.cell.version.name.into(),
+            entry: stored.map_or(self.cell.version.name, |stored| &stored.entry).into(),
             version: self.cell.version.id,
             status,
             since: stored.filter(|stored| stored.status == status).map_or(now, |stored| stored.since),

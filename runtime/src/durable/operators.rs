@@ -5,11 +5,11 @@ use std::time::{Duration, SystemTime};
 
 use serde_json::{Value, json};
 
+use super::Keeper;
 use super::calls::Destination;
 use super::format::{self, SavedProcess, State};
 use super::mailbox::{Order, Refusal, Request};
 use super::sweeps::{SOURCE, number};
-use super::{Keeper, Sweep};
 use crate::host::Waiting;
 use crate::process::Taken;
 use crate::storage::Outage;
@@ -123,7 +123,6 @@ impl Keeper {
                 _ => peers.forget([partition]),
             };
         }
-        self.want_sweep(Sweep::All);
         self.announce();
         Ok(self.save_peers(false).await?)
     }

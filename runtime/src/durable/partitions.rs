@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use tokio::time::Instant;
 
 use super::Keeper;
 use super::mailbox::Mailbox;
@@ -18,6 +19,7 @@ pub(super) struct Partition {
     /// What its processes see: their address is the partition's.
     pub replica: Replica,
     pub epoch: u64,
+    pub taken: Instant,
     pub commits: AtomicU64,
     is_leaving: AtomicBool,
 }
@@ -53,7 +55,7 @@ impl Keeper {
         for &Tenure { partition: id, epoch, commits, leaving } in tenures.iter().filter(|_| !self.is_stopping.load(SeqCst)) {
             let partition = partitions.entry(id).or_insert_with(|| {
                 let replica = Replica { me: Address::new(id, self.replica.role, ""), ..self.replica.clone() };
-                Arc::new(Partition { replica, epoch, commits: commits.into(), is_leaving: false.into() })
+                Arc::new(Partition { replica, epoch, taken: Instant::now(), commits: commits.into(), is_leaving: false.into() })
             });
             if leaving && !partition.is_leaving.swap(true, SeqCst) {
                 let (keeper, partition) = (self.clone(), partition.clone());
@@ -78,6 +80,18 @@ impl Keeper {
     fn abandon(&self, partition: &Arc<Partition>) {
         partition.is_leaving.store(true, SeqCst);
         self.mailboxes(partition).iter().for_each(|mailbox| mailbox.abort());
+    }
+
+    /// The other roles have gone on without such a partition, and ignore it.
+    pub(super) fn shun_forgotten(&self) {
+        let forgotten = lock(&self.peers).forgotten.clone();
+        for partition in forgotten.into_iter().filter_map(|partition| self.partition(partition)) {
+            tracing::error!(
+                "an operator has declared partition {:016x} lost, so it runs nothing: start this replica with an empty CHORGEN_DATA",
+                partition.id().0
+            );
+            self.abandon(&partition);
+        }
     }
 
     /// Gives running methods the limit `grace` to end, and stores their results.

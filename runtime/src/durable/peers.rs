@@ -26,6 +26,8 @@ pub(super) const FIRST_OFFERS: Duration = Duration::from_secs(1);
 enum Dispatch {
     Offer(Offer),
     Parcel(Parcel),
+    /// The receiver has offered an older copy of a partition.
+    Older,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -59,6 +61,9 @@ pub(super) struct Known {
     pub is_unsaved: bool,
     #[serde(skip)]
     pub has_more_commits: bool,
+    /// Whether its owner has yet to be told that it is an older copy.
+    #[serde(skip)]
+    is_older: bool,
 }
 
 #[derive(Default)]
@@ -89,7 +94,8 @@ impl Peers {
     pub fn recall(&mut self, partition: NodeId, noted: Known) -> bool {
         let seen = noted.commits;
         let known = self.known.entry(partition).or_insert(noted);
-        is_older_copy(partition, &known.role, known.commits, seen)
+        known.is_older |= is_older_copy(partition, &known.role, known.commits, seen);
+        known.is_older
     }
 
     /// Finds each partition's owner. If one has a new owner, gives the sweep that this calls for.
@@ -115,8 +121,8 @@ impl Peers {
             known.is_missed &= !is_up;
             if let Some((_, _, replica, commits)) = claim.filter(|_| earlier != known.owner) {
                 let (role, offer) = &self.offers[&replica];
-                let is_older = is_older_copy(*partition, role, commits, known.commits);
-                sweep = sweep.max(Some(if is_older { Sweep::All } else { Sweep::Owing }));
+                known.is_older = is_older_copy(*partition, role, commits, known.commits);
+                sweep = sweep.max(Some(if known.is_older { Sweep::All } else { Sweep::Owing }));
                 (known.role, known.versions) = (role.clone(), offer.versions.clone());
                 (known.commits, known.offered, known.is_unsaved) = (commits, now, true);
             }
@@ -188,6 +194,15 @@ impl Keeper {
         self.review(&mut peers);
     }
 
+    /// Only the older copy knows which instances it still takes for live.
+    pub(super) fn tell_older_copies(&self) {
+        for known in lock(&self.peers).known.values_mut() {
+            if let (true, Some((owner, _))) = (std::mem::take(&mut known.is_older), known.owner) {
+                self.replica.transport.with(|links| links.post_if_linked(owner, &record(&Dispatch::Older)));
+            }
+        }
+    }
+
     /// After an offer.
     pub(super) fn review(&self, peers: &mut Peers) {
         self.want_sweep(peers.route(self.replica.me.id, self.began.elapsed(), self.now()).unwrap_or(Sweep::Owing));
@@ -226,7 +241,6 @@ impl Keeper {
         self.review(&mut peers);
         drop(peers);
         if has_forgotten {
-            self.want_sweep(Sweep::All);
             self.announce();
         }
     }
@@ -258,6 +272,7 @@ impl Receiver for Listener {
             match payload.decode() {
                 Ok(Dispatch::Offer(offer)) => keeper.take_offer(from, offer),
                 Ok(Dispatch::Parcel(parcel)) => keeper.take_parcel(&from.role, parcel),
+                Ok(Dispatch::Older) => keeper.want_sweep(Sweep::All),
                 Err(error) => tracing::warn!(peer = %from.role, "ignored a record about durable instances: {error}"),
             }
         }

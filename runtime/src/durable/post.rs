@@ -70,12 +70,25 @@ impl Tally {
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Behind;
 
+/// Why a parcel parks its instance.
+pub(super) enum Misfit {
+    Behind,
+    Unreadable,
+}
+
+impl From<Behind> for Misfit {
+    fn from(_: Behind) -> Misfit {
+        Misfit::Behind
+    }
+}
+
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Exchange {
     acknowledged: Tally,
     unacknowledged: VecDeque<Payload>,
-    weight: usize,
     taken: Tally,
+    #[serde(skip)]
+    weight: usize,
     /// How many of the unacknowledged letters have been handed to the network.
     #[serde(skip)]
     handed: usize,
@@ -100,6 +113,11 @@ fn letter(record: &Record) -> Payload {
 impl Post {
     pub fn with(&mut self, other: NodeId) -> &mut Exchange {
         self.0.entry(other).or_default()
+    }
+
+    /// Call it after decoding.
+    pub fn weigh(&mut self) {
+        self.0.values_mut().for_each(|exchange| exchange.weight = exchange.unacknowledged.iter().map(Payload::weight).sum());
     }
 
     pub fn is_acknowledged(&self) -> bool {

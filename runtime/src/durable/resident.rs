@@ -11,8 +11,8 @@ use tokio::time::{Instant, sleep, timeout};
 use super::format::{self, Outcome, Saved, State};
 use super::instance::Instance;
 use super::mailbox::{Mail, Mailbox, Order, Refusal, Reply, Request};
-use super::post::{Behind, Contents, Parcel, Signal};
-use super::{Keeper, sweeps};
+use super::post::{Contents, Misfit, Parcel, Signal};
+use super::{Keeper, Version, sweeps};
 use crate::engine::Snapshot;
 use crate::failure::{Cause, Failure};
 use crate::process::Leaving;
@@ -93,7 +93,8 @@ impl Resident {
     async fn load(&mut self, resumes: bool) -> Result<(), Dropped> {
         let Some(Stored { summary, state, pages }) = self.keeper.journal.load(self.key).await? else { return Ok(()) };
         self.bytes = state.len() + pages.iter().map(|(_, page)| page.len()).sum::<usize>();
-        let (version, parked) = (self.keeper.version(summary.version).cloned(), summary.reason.clone());
+        let retired = || (!summary.status.is_live()).then(|| Version::retired(summary.version));
+        let (version, parked) = (self.keeper.version(summary.version).cloned().or_else(retired), summary.reason.clone());
         self.stored = Some(summary);
         let restored = match (format::open::<State>(&state), version, parked) {
             (Ok(State::Killed(untold)), ..) => Ok(Life::Killed(untold)),
@@ -187,17 +188,23 @@ impl Resident {
                 if self.key.partition == self.key.instance.root {
                     instance.conclude(Err(Failure::new(Cause::Failed, self.keeper.replica.role, "", "the instance is over")));
                 }
-                _ = instance.take_parcel(from, parcel);
-                self.life = Life::Active(instance);
+                // Nothing is stored or acknowledged of one that this build cannot read.
+                self.life = instance.take_parcel(from, parcel).map_or(Life::Absent, |()| Life::Active(instance));
             }
             Life::Active(instance) if signal == Signal::Behind && instance.facts.verdict.is_none() => {
                 self.park(format!("partition {:016x} of {} has an older copy of it", from.id.0, from.role)).await?
             }
             Life::Active(instance) => {
                 answer = (signal == Signal::Killed && *asks).then_some(signal);
-                if let Err(Behind) = instance.take_parcel(from, parcel) {
-                    self.park(format!("this journal is an older copy: {} has seen more of the instance", from.role)).await?;
-                    answer = Some(Signal::Behind);
+                match instance.take_parcel(from, parcel) {
+                    Ok(()) => {}
+                    Err(Misfit::Unreadable) => {
+                        self.park(format!("{} has sent a record that this build cannot read", from.role)).await?
+                    }
+                    Err(Misfit::Behind) => {
+                        self.park(format!("this journal is an older copy: {} has seen more of the instance", from.role)).await?;
+                        answer = Some(Signal::Behind);
+                    }
                 }
             }
         }
@@ -231,7 +238,10 @@ impl Resident {
                     .cell
                     .with(|engine| engine.take_request(QueueId { instance: self.key.instance, process, lane }, body))
                 {
-                    Some(true) => Ok(lock(&instance.cell.desk).has_changed = true),
+                    Some(true) => {
+                        lock(&instance.cell.desk).has_changed = true;
+                        Ok(())
+                    }
                     Some(false) => Err(Refusal::Unavailable("the input's queue for this value is full".into())),
                     None => Err(Refusal::Unknown),
                 }
@@ -280,6 +290,9 @@ impl Resident {
             let Saved { engine, post, .. } = &*saved;
             untold.extend(engine.partitions().chain(post.0.keys().copied()));
             facts = Some(saved.facts);
+        } else {
+            untold
+                .extend(lock(&self.keeper.peers).known.iter().filter(|(_, known)| known.is_up).map(|(partition, _)| *partition));
         }
         untold.retain(|other| *other != self.key.partition && Some(*other) != teller);
         let outcome = Outcome::from(Failure::ordered(Cause::Killed, self.keeper.replica.role));

@@ -26,6 +26,7 @@ const LONGEST_PAUSE: u64 = 16;
 /// The names of the journal's notes begin so, and end in 16 hexadecimal digits.
 const PEER: &str = "peer/";
 const FORGOTTEN: &str = "forgotten/";
+const SWEPT: &str = "swept/";
 pub(super) const SOURCE: &str = "source/";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -70,9 +71,12 @@ impl Keeper {
     }
 
     pub(super) async fn sweep(self: &Arc<Self>) {
+        self.notes_are_read.wait().await;
         loop {
             self.sweep_wanted.notified().await;
             let Some(sweep) = lock(&self.sweep).take() else { continue };
+            let (forgotten, unswept) = self.unswept().await;
+            let sweep = if unswept.is_empty() { sweep } else { Sweep::All };
             let mut last = Key::FIRST;
             loop {
                 let Ok(keys) = self.journal.scan(sweep == Sweep::Owing, last, PAGE).await else {
@@ -87,7 +91,26 @@ impl Keeper {
                     break;
                 }
             }
+            if !unswept.is_empty() {
+                // The last instances need time for their commits.
+                sleep(FIRST_OFFERS).await;
+            }
+            for name in unswept {
+                let _swept_again_otherwise = self.journal.set_note(name, format::seal(&forgotten)).await;
+            }
         }
+    }
+
+    /// How many partitions are forgotten, and the notes of the owned ones whose instances have not all been told so.
+    async fn unswept(&self) -> (usize, Vec<String>) {
+        let forgotten = lock(&self.peers).forgotten.len();
+        if forgotten == 0 {
+            return (0, Vec::new());
+        }
+        let notes = self.journal.notes(SWEPT).await.unwrap_or_default();
+        let is_swept = |name: &String| notes.iter().any(|(own, note)| own == name && format::open(note) == Ok(forgotten));
+        let names: Vec<_> = lock(&self.partitions).keys().map(|partition| format!("{SWEPT}{:016x}", partition.0)).collect();
+        (forgotten, names.into_iter().filter(|name| !is_swept(name)).collect())
     }
 
     pub(super) async fn keep_house(&self) {
@@ -101,6 +124,8 @@ impl Keeper {
             for round in 1u64.. {
                 sleep(PERIOD).await;
                 self.watch_peers();
+                self.tell_older_copies();
+                self.shun_forgotten();
                 if round >= next && self.journal.is_up() && !self.is_full() && self.has_dropped.swap(false, SeqCst) {
                     pause = if round > next + pause { 1 } else { LONGEST_PAUSE.min(pause * 2) };
                     next = round + pause;
@@ -130,11 +155,7 @@ impl Keeper {
                 self.want_sweep(Sweep::All);
             }
         }
-        // A crash may have cut the sweep short.
-        if peers.forget(forgotten.iter().filter_map(|(name, _)| number(name).map(NodeId))) {
-            peers.are_forgotten_unsaved = false;
-            self.want_sweep(Sweep::All);
-        }
+        peers.forget(forgotten.iter().filter_map(|(name, _)| number(name).map(NodeId)));
         self.review(&mut peers);
         Ok(())
     }

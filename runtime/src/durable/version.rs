@@ -23,3 +23,12 @@ pub(crate) struct Version {
     /// What `chorgen freeze` would have written, at the root's role.
     pub source: Option<&'static str>,
 }
+
+impl Version {
+    /// One without code. It is enough for an instance that has only its last letters to exchange.
+    pub(super) fn retired(id: u64) -> Arc<Version> {
+        let catalog = Arc::new(Catalog { entries: Vec::new(), routines: IdMap::default() });
+        let (roles, bodies, resumables, protocols) = Default::default();
+        Arc::new(Version { id, name: "", roles, catalog, bodies, resumables, root: None, accept: None, protocols, source: None })
+    }
+}

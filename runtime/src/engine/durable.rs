@@ -44,7 +44,11 @@ impl Engine {
     ) -> Self {
         let mut engine = Engine::new(me, catalog, Limits { early_bytes: usize::MAX, ..limits });
         (engine.out.is_durable, engine.watched_ends) = (true, ends);
-        if let Some(instance) = instance {
+        if let Some(mut instance) = instance {
+            for slot in instance.slots.values_mut() {
+                slot.frames.iter_mut().for_each(|frames| frames.weigh());
+                slot.queues.values_mut().for_each(|queue| queue.bytes = queue.items.iter().map(|item| item.1.weight()).sum());
+            }
             engine.guests = usize::from(instance.stage != Stage::Awaited && id.root != engine.out.me.id);
             engine.counts.processes = instance.live as u64;
             engine.instances.insert(id, instance);

@@ -23,6 +23,7 @@ pub(crate) struct EndId {
 pub(super) struct Frames {
     pairs: IdMap<ProcessId, Pair>,
     /// The weight of attempts on frames that have not been declared here.
+    #[cfg_attr(feature = "durable", serde(skip))]
     ahead_bytes: usize,
 }
 
@@ -53,6 +54,13 @@ impl Frames {
         if self.pairs.get(&other).is_some_and(done) {
             self.pairs.remove(&other);
         }
+    }
+
+    /// Call it after decoding.
+    #[cfg(feature = "durable")]
+    pub fn weigh(&mut self) {
+        let ahead = self.pairs.values().flat_map(|pair| pair.inbox.iter().filter(|(number, _)| **number >= pair.inward));
+        self.ahead_bytes = ahead.filter_map(|(_, inbound)| inbound.value.as_ref()).map(Payload::weight).sum();
     }
 
     pub fn forget(self, instance: InstanceId, from: ProcessId, out: &mut Outbox) {

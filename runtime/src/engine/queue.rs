@@ -28,6 +28,7 @@ pub(crate) struct Route<'a> {
 pub(super) struct Queue {
     /// By number. There are gaps while messages from a line's earlier holder are on their way.
     pub items: VecDeque<(u64, Payload)>,
+    #[cfg_attr(feature = "durable", serde(skip))]
     pub bytes: usize,
     /// The number of the message to take next. Skipping one makes it greater than `arrived`.
     pub next: u64,

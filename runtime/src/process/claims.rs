@@ -43,6 +43,8 @@ pub(crate) struct QueueFull {
     pub detail: String,
 }
 
+type IsClaimed = Box<dyn Fn(&str) -> Pending<'static, bool> + Send + Sync>;
+
 /// A replica's claims.
 #[derive(Default)]
 pub(crate) struct Claims {
@@ -50,7 +52,7 @@ pub(crate) struct Claims {
     limits: Limits,
     pub(super) store: Option<Arc<dyn Storage>>,
     /// Asks whether a durable process holds a key, in a role that has such.
-    pub(crate) journal: OnceLock<Box<dyn Fn(&str) -> Pending<'static, bool> + Send + Sync>>,
+    pub(crate) journal: OnceLock<IsClaimed>,
     table: Mutex<HashMap<Arc<str>, Arc<Mutex<Inbox>>>>,
     /// The bytes in all queues.
     queued: AtomicUsize,

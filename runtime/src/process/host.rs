@@ -90,6 +90,9 @@ pub(crate) trait Durable: Sync {
     /// Stores the session with each commit from now on.
     fn attach(&self, gateway: ProcessId, session: Arc<dyn Attached>);
 
+    /// For how long this replica has owned the partition.
+    fn tenure(&self) -> Duration;
+
     /// Whether its processes are dropped only to run again later, perhaps elsewhere.
     fn is_retired(&self) -> bool;
 }

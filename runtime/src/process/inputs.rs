@@ -99,8 +99,16 @@ impl Process {
             let Some(durable) = self.durable().filter(|_| !keys.is_empty()) else { return Ok(()) };
             keys.iter().for_each(|(key, _)| durable.claim(key, self.0.id));
             self.stored().await;
-            let refused = keys.iter().filter(|(key, _)| !durable.has_claimed(key, self.0.id) || claims.has(key)).last();
-            refused.map_or(Ok(()), |(key, at)| Err(taken(key, at)))
+            for (key, at) in keys.iter().rev() {
+                let is_elsewhere = match &claims.store {
+                    Some(store) => matches!(store.owner(key.as_bytes()).await, Ok(Some(_))),
+                    None => false,
+                };
+                if !durable.has_claimed(key, self.0.id) || claims.has(key) || is_elsewhere {
+                    return Err(taken(key, *at));
+                }
+            }
+            Ok(())
         };
         self.observe((Kind::Claim, "the journal", None), at, outcome).await
     }

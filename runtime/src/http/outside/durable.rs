@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use http::request::Parts;
@@ -14,7 +14,7 @@ use tokio::time::{Instant, timeout};
 use super::forms::{self, Opening};
 use super::gateway::{self, Gateway};
 use super::monitor::Progress;
-use super::session::{End, Mailbox, Phase, Session, State, gone};
+use super::session::{End, Mailbox, Phase, Session, Side, State, gone};
 use super::{Acceptor, Outside, Wanted, no_session, read_answer, seq};
 use crate::description::{Accept, Protocol};
 use crate::durable::{Keeper, Refusal, Visit};
@@ -38,6 +38,8 @@ struct Saved {
     progress: Progress,
     mailboxes: Vec<SavedMailbox>,
     phase: SavedPhase,
+    /// In Unix milliseconds, rounded up so that few requests change it.
+    last_seen: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -62,7 +64,9 @@ enum SavedPhase {
 
 impl Attached for Session {
     fn save(&self) -> Payload {
-        let State { monitor, mailboxes, phase, .. } = &*self.state();
+        let State { monitor, mailboxes, phase, last_seen } = &*self.state();
+        let grain = (self.limits.session_timeout / 8).as_millis().max(1) as u64;
+        let last_seen = (now().saturating_sub(last_seen.elapsed()).as_millis() as u64).next_multiple_of(grain);
         let mailbox = |&Mailbox { expected, first, read, closed, ref outbox, .. }: &Mailbox| SavedMailbox {
             outbox: outbox.iter().cloned().map(Message).collect(),
             expected,
@@ -77,9 +81,14 @@ impl Attached for Session {
             Phase::Failed(problem) => SavedPhase::Failed(problem.detail.clone()),
         };
         let shape = (self.protocol.fingerprint.into(), self.protocol.name.into(), self.ends.clone(), self.at.into());
-        let saved = Saved { shape, progress: monitor.progress(), mailboxes: mailboxes.iter().map(mailbox).collect(), phase };
+        let saved =
+            Saved { shape, progress: monitor.progress(), mailboxes: mailboxes.iter().map(mailbox).collect(), phase, last_seen };
         Payload::encode(&saved).unwrap_or_default()
     }
+}
+
+fn now() -> Duration {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }
 
 /// There are only as many as the program's versions have sessions.
@@ -109,12 +118,20 @@ impl Outside {
         Some(Session::new(protocol, ends, lines, self.limits, position(at)))
     }
 
-    /// Without `lines` its gateway has ended.
-    fn restore(&self, protocols: &[&'static Protocol], stored: Payload, lines: Option<Vec<Line>>) -> Option<Session> {
-        let Saved { shape, progress, mailboxes, phase } = stored.decode().ok()?;
+    /// Without `lines` its gateway has ended. Only the `tenure` can count as neglect, and no stop before it.
+    fn restore(
+        &self,
+        protocols: &[&'static Protocol],
+        stored: Payload,
+        lines: Option<Vec<Line>>,
+        tenure: Duration,
+    ) -> Option<Session> {
+        let Saved { shape, progress, mailboxes, phase, last_seen } = stored.decode().ok()?;
         let session = self.session(protocols, shape, lines.clone().unwrap_or_default())?;
         let mut state = session.state();
         state.monitor.restore(progress);
+        let neglect = now().saturating_sub(Duration::from_millis(last_seen)).min(tenure);
+        state.last_seen = state.last_seen.checked_sub(neglect).unwrap_or(state.last_seen);
         for (line, (own, SavedMailbox { expected, first, read, closed, outbox })) in
             state.mailboxes.iter_mut().zip(mailboxes).enumerate()
         {
@@ -145,7 +162,7 @@ impl Outside {
         let unknown = || Fault::new("", "a stored session has a protocol that this build lacks");
         let durable = process.durable().ok_or_else(unknown)?;
         let session = match durable.session(id) {
-            Some(stored) => self.restore(protocols, stored, Some(lines.clone())),
+            Some(stored) => self.restore(protocols, stored, Some(lines.clone()), durable.tenure()),
             None => {
                 gateway::keys(&shape.2).for_each(|(_, secret)| durable.claim(&claim(secret), id));
                 self.session(protocols, shape, lines.clone())
@@ -153,8 +170,8 @@ impl Outside {
         };
         let session = Arc::new(session.ok_or_else(unknown)?);
         durable.attach(id, session.clone());
-        // It stays in memory, so that only the time for which it has listened counts as neglect.
-        process.with_trail(|trail| trail.is_working = true);
+        // One that calls an outsider must stay in memory to ask for messages.
+        process.with_trail(|trail| trail.is_working = session.ends.iter().any(|end| matches!(end.side, Side::Calling(_))));
         Ok(Box::pin(Gateway::new(self, &session, &process).run(process, lines)))
     }
 
@@ -246,7 +263,9 @@ impl Party<'_> {
         let (outside, secret) = (self.outside.clone(), self.secret);
         let visit = move |Visit { version, stored, session, failure }: Visit<'_>| {
             if session.is_none() {
-                *session = Some(Arc::new(outside.restore(&version.protocols, stored.clone(), None).ok_or_else(no_session)?));
+                *session = Some(Arc::new(
+                    outside.restore(&version.protocols, stored.clone(), None, Duration::ZERO).ok_or_else(no_session)?,
+                ));
             }
             let session = session
                 .clone()

@@ -84,7 +84,7 @@ impl Gateway {
                 session.fail(failure);
             }
         });
-        let mut work = vec![self.expire().boxed()];
+        let mut work = vec![self.expire(&process).boxed()];
         for (position, line) in lines.into_iter().enumerate() {
             work.push(self.collect(position, line).boxed());
             if let Side::Calling(address) = &self.session.ends[position].side {
@@ -151,11 +151,13 @@ impl Gateway {
         Ok(())
     }
 
-    async fn expire(&self) -> Run<()> {
+    async fn expire(&self, process: &Process) -> Run<()> {
         let patience = self.outside.limits.session_timeout;
         loop {
             let due = self.session.state().last_seen + patience;
-            tokio::time::sleep_until(due).await;
+            // The session has the time that counts, so a stored timer must not stand in for this one.
+            process.with_trail(|trail| trail.steps.timer = None);
+            process.within(due.saturating_duration_since(tokio::time::Instant::now()), std::future::pending::<()>()).await;
             let mut state = self.session.state();
             let matters =
                 |(line, _)| state.monitor.may_send(line, self.session.ends[line].other) || !self.session.has_room(&state, line);

@@ -55,7 +55,10 @@ impl Monitor {
 /// What each watch has ahead, and its positions. That of all lines is the last.
 #[cfg(feature = "durable")]
 #[derive(serde::Serialize, serde::Deserialize)]
-pub(super) struct Progress(Vec<(Vec<Vec<(Party, String)>>, Vec<Position>)>);
+pub(super) struct Progress(Vec<(Vec<Ahead>, Vec<Position>)>);
+
+#[cfg(feature = "durable")]
+type Ahead = Vec<(Party, String)>;
 
 #[cfg(feature = "durable")]
 impl Monitor {

@@ -46,7 +46,7 @@ pub(super) struct Session {
     pub protocol: &'static Protocol,
     pub ends: Vec<End>,
     pub at: At,
-    limits: Limits,
+    pub limits: Limits,
     state: Mutex<State>,
     changed: Notify,
 }
