@@ -142,6 +142,7 @@ def test_an_operator_cancels_with_compensations_and_kills_without_at_any_role(le
 def test_the_list_has_pages_and_instances_that_are_not_durable(ledger: Ledger) -> None:
     ledger.start()
     passing = [ledger.begin("passing", id=order) for order in "ab"]
+    wait_until("they wait", lambda: ledger.ask("shop", "/-/instances")[1]["total"] == 2)
     ledger.invoice("c")
     assert ledger.outcome(ledger.begin("invoice", id="a", patience=HOUR))[0] == 500
     assert ledger.outcome(ledger.begin("passing", id="c"))[0] == 500
