@@ -6,6 +6,7 @@
 mod calls;
 mod cell;
 mod compensations;
+mod correspondence;
 mod format;
 mod instance;
 mod mailbox;
@@ -15,6 +16,7 @@ mod peers;
 mod post;
 mod processes;
 mod resident;
+mod saving;
 mod sweeps;
 mod version;
 

@@ -1,6 +1,5 @@
 //! What a process needs of the replica that runs it.
 
-use std::any::Any;
 use std::sync::Arc;
 use std::task::{Poll, Waker};
 use std::time::{Duration, SystemTime};
@@ -82,15 +81,19 @@ pub(crate) trait Durable: Sync {
     fn resumable(&self, routine: u64) -> Option<Resumable>;
 
     /// The root's result, as JSON. If it is `early`, the caller has it with the next commit, whatever happens later.
+    #[cfg(feature = "durable")]
     fn set_result(&self, result: Vec<u8>, early: bool);
 
     /// What is stored of a gateway's session, if it has run before.
+    #[cfg(feature = "durable")]
     fn session(&self, gateway: ProcessId) -> Option<Payload>;
 
     /// Stores the session with each commit from now on.
+    #[cfg(feature = "durable")]
     fn attach(&self, gateway: ProcessId, session: Arc<dyn Attached>);
 
     /// For how long this replica has owned the partition.
+    #[cfg(feature = "durable")]
     fn tenure(&self) -> Duration;
 
     /// Whether its processes are dropped only to run again later, perhaps elsewhere.
@@ -98,7 +101,8 @@ pub(crate) trait Durable: Sync {
 }
 
 /// State that changes without steps. Only its instance's own task may change it.
-pub(crate) trait Attached: Any + Send + Sync {
+#[cfg(feature = "durable")]
+pub(crate) trait Attached: std::any::Any + Send + Sync {
     fn save(&self) -> Payload;
 }
 

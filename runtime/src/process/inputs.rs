@@ -105,7 +105,7 @@ impl Process {
                     None => false,
                 };
                 if !durable.has_claimed(key, self.0.id) || claims.has(key) || is_elsewhere {
-                    return Err(taken(key, *at));
+                    return Err(taken(key, at));
                 }
             }
             Ok(())

@@ -46,8 +46,10 @@ pub(crate) use claims::{Claims, QueueFull, claim_key};
 pub use context::{Context, Error, Result};
 pub use ends::{Ends, Label, ReceiveEnd, SendEnd};
 #[cfg(feature = "durable")]
+pub(crate) use host::Attached;
+#[cfg(feature = "durable")]
 pub use host::Leaving;
-pub(crate) use host::{Attached, Durable, Host, Replica, Simulation};
+pub(crate) use host::{Durable, Host, Replica, Simulation};
 pub use launch::Traffic;
 pub use life::Observer;
 pub(crate) use life::{Body, Resumable, Task};

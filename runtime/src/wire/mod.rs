@@ -15,8 +15,10 @@ pub(crate) use codec::append_whole;
 pub(crate) use codec::{Malformed, Payload};
 pub(crate) use ids::{IdMap, Lane, NodeId, ProcessId, QueueId, mix, random};
 pub use ids::{InstanceId, SessionId};
+#[cfg(feature = "durable")]
+pub(crate) use record::DURABLE;
 pub use record::Trace;
-pub(crate) use record::{Count, DURABLE, Hello, Record, Resume, Start, VERSION};
+pub(crate) use record::{Count, Hello, Record, Resume, Start, VERSION};
 
 /// Feeds any bytes to the link decoder, in pieces of `step` bytes, and counts the records. It is here to be fuzzed.
 pub fn decode_link(bytes: &[u8], step: usize) -> Option<usize> {

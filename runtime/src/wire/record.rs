@@ -11,6 +11,7 @@ use crate::failure::Failure;
 pub(crate) const VERSION: u32 = 1;
 
 /// Stands among the fingerprints of a replica that has a journal.
+#[cfg(feature = "durable")]
 pub(crate) const DURABLE: u64 = 1;
 
 /// Journals hold records that are not acknowledged yet, so a variant never changes, and a new one goes last.

@@ -82,7 +82,8 @@ def test_a_deadline_ends_the_wait_for_a_role_and_its_compensations_follow_later(
 
 def test_a_signal_waits_for_a_running_method_and_for_no_instance(ledger: Ledger) -> None:
     ledger.start()
-    (waiting, _), _ = ledger.invoice("a"), ledger.make("slow", "dawdle")
+    waiting, _ = ledger.invoice("a")
+    ledger.make("slow", "dawdle")
     running = ledger.begin("single", step="slow", id="b")
     wait_until("the method runs", lambda: ("b", "slow") in ledger.effects())
     for process in ledger.running.values():

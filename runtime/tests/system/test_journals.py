@@ -113,12 +113,14 @@ def test_a_second_process_and_a_store_are_refused_while_the_folder_is_needed(led
 
 def test_a_failed_compensation_is_retried_with_its_key_and_a_permanent_one_parks(ledger: Ledger) -> None:
     ledger.start()
-    ledger.make("refund", "fail"), ledger.make("release", "refuse")
+    ledger.make("refund", "fail")
+    ledger.make("release", "refuse")
     status, problem = ledger.ask("shop", "/order", {"id": "a", "doomed": True})
     assert (status, sorted(it["detail"] for it in problem["compensations"])) == (500, ["never", "not now"])
     ledger.restart()
     wait_until("it is tried again", lambda: len(ledger.effects()["a", "refund"]) > 2)
-    ledger.make("refund", ""), ledger.make("release", "")
+    ledger.make("refund", "")
+    ledger.make("release", "")
     wait_until("it has succeeded", lambda: ledger.instances("bank", "failed"))
     assert ([it["id"] for it in ledger.instances("depot", "parked")], len(ledger.effects()["a", "release"])) == ([problem["instance"]], 1)
     assert ledger.ask("depot", f"/-/instances/{problem['instance']}/resume", {})[0] == 202

@@ -1,5 +1,8 @@
 //! The task of an instance that is in memory: it loads, takes its mail, works, commits, lets things leave, and goes when idle.
 
+mod mail;
+mod parking;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -8,18 +11,16 @@ use std::time::Duration;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::format::{self, Outcome, Saved, State};
+use super::format::{self, State};
 use super::instance::Instance;
-use super::mailbox::{Mail, Mailbox, Order, Refusal, Reply, Request};
-use super::post::{Contents, Misfit, Parcel, Signal};
+use super::mailbox::{Mail, Mailbox, Refusal, Reply, Request};
+use super::post::{Contents, Parcel, Signal};
 use super::{Keeper, Version, sweeps};
-use crate::engine::Snapshot;
-use crate::failure::{Cause, Failure};
 use crate::process::Leaving;
 use crate::storage::Outage;
-use crate::storage::journal::{Call, Key, Status, Stored, Summary, Write, Written};
+use crate::storage::journal::{Call, Key, Stored, Summary, Write, Written};
 use crate::sync::lock;
-use crate::wire::{Address, NodeId, QueueId};
+use crate::wire::NodeId;
 
 /// How long an idle instance stays in memory, and how long if it is large or many do.
 const STAY: Duration = Duration::from_secs(60);
@@ -161,169 +162,6 @@ impl Resident {
         self.store().await?;
         self.let_out(|_| true);
         Ok(())
-    }
-
-    async fn take_parcel(&mut self, from: &Address, parcel: Parcel) -> Result<(), Dropped> {
-        let (Contents { taken, acknowledged, before, asks, .. }, signal) = (&parcel.contents, parcel.signal);
-        let (version, is_empty) = (parcel.version, parcel.contents.letters.is_empty() && parcel.contents.attempts.is_empty());
-        let is_live = self.stored.as_ref().is_some_and(|stored| stored.status.is_live());
-        let mut answer = None;
-        match &mut self.life {
-            Life::Killed(untold) if signal == Signal::Killed => answer = (untold.remove(&from.id), *asks).1.then_some(signal),
-            Life::Killed(_) => answer = Some(Signal::Killed),
-            _ if signal == Signal::Killed && is_live => {
-                self.kill(Some(from.id)).await?;
-                answer = Some(signal);
-            }
-            Life::Parked(_) => {}
-            Life::Absent if matches!(signal, Signal::Settled | Signal::Behind) => {}
-            Life::Absent if signal == Signal::Killed => answer = asks.then_some(signal),
-            Life::Absent if taken.letters > 0 || *acknowledged > 0 || (is_empty && signal == Signal::Over) => {
-                answer = Some(if signal == Signal::Over { Signal::Settled } else { Signal::Behind })
-            }
-            Life::Absent if *before > 0 || is_empty => {}
-            Life::Absent => {
-                let Some(version) = self.keeper.version(version) else { return Ok(()) };
-                let mut instance = Instance::new(&self.keeper, &self.mailbox, version, self.key.instance, Snapshot::default());
-                if self.key.partition == self.key.instance.root {
-                    instance.conclude(Err(Failure::new(Cause::Failed, self.keeper.replica.role, "", "the instance is over")));
-                }
-                // Nothing is stored or acknowledged of one that this build cannot read.
-                self.life = instance.take_parcel(from, parcel).map_or(Life::Absent, |()| Life::Active(instance));
-            }
-            Life::Active(instance) if signal == Signal::Behind && instance.facts.verdict.is_none() => {
-                self.park(format!("partition {:016x} of {} has an older copy of it", from.id.0, from.role)).await?
-            }
-            Life::Active(instance) => {
-                answer = (signal == Signal::Killed && *asks).then_some(signal);
-                match instance.take_parcel(from, parcel) {
-                    Ok(()) => {}
-                    Err(Misfit::Unreadable) => {
-                        self.park(format!("{} has sent a record that this build cannot read", from.role)).await?
-                    }
-                    Err(Misfit::Behind) => {
-                        self.park(format!("this journal is an older copy: {} has seen more of the instance", from.role)).await?;
-                        answer = Some(Signal::Behind);
-                    }
-                }
-            }
-        }
-        answer.into_iter().for_each(|signal| self.send(from.id, version, signal, Contents::default()));
-        Ok(())
-    }
-
-    async fn take_request(&mut self, request: Request) -> Result<Result<(), Refusal>, Dropped> {
-        let is_live = self.stored.as_ref().is_some_and(|stored| stored.status.is_live());
-        Ok(match (request, &mut self.life) {
-            (Request::Begin(beginning), Life::Absent) => {
-                let mut instance =
-                    Instance::new(&self.keeper, &self.mailbox, &beginning.version, self.key.instance, Snapshot::default());
-                self.call = Some(beginning.call);
-                instance.begin(*beginning).map(|()| self.life = Life::Active(instance)).map_err(Refusal::Unavailable)
-            }
-            (Request::Begin(_), _) => Err(Refusal::Unavailable("the instance's id is taken".into())),
-            (_, Life::Absent) => Err(Refusal::Unknown),
-            (Request::Order(_), _) if !is_live => Err(Refusal::Conflict("the instance has ended".into())),
-            (Request::Order(Order::Kill), _) => Ok(self.kill(None).await?),
-            (Request::Order(Order::Resume), _) => self.resume().await?,
-            (Request::Order(Order::Cancel), Life::Active(instance)) => instance.cancel(),
-            (Request::Order(Order::Cancel), _) => {
-                Err(Refusal::Conflict("the instance is parked: resume it first, or kill it".into()))
-            }
-            (_, Life::Killed(_)) => Err(Refusal::Unknown),
-            (_, Life::Parked(_)) => Err(Refusal::Unavailable("the instance is parked until an operator has seen to it".into())),
-            (Request::Visit(gateway, visit), Life::Active(instance)) => instance.visit(gateway, visit),
-            (Request::Input { process, lane, body }, Life::Active(instance)) => {
-                match instance
-                    .cell
-                    .with(|engine| engine.take_request(QueueId { instance: self.key.instance, process, lane }, body))
-                {
-                    Some(true) => {
-                        lock(&instance.cell.desk).has_changed = true;
-                        Ok(())
-                    }
-                    Some(false) => Err(Refusal::Unavailable("the input's queue for this value is full".into())),
-                    None => Err(Refusal::Unknown),
-                }
-            }
-        })
-    }
-
-    async fn resume(&mut self) -> Result<Result<(), Refusal>, Dropped> {
-        if let Life::Parked(_) = self.life {
-            self.load(true).await?;
-            // It has dropped letters meanwhile.
-            self.keeper.has_dropped.store(true, SeqCst);
-        }
-        Ok(match &mut self.life {
-            Life::Active(instance) => {
-                instance.ask_all();
-                instance.retry_compensations(true).map_err(Refusal::Conflict)
-            }
-            Life::Parked(reason) => Err(Refusal::Conflict(format!("the instance stays parked: {reason}"))),
-            Life::Absent | Life::Killed(_) => Err(Refusal::Unknown),
-        })
-    }
-
-    /// Drops what is in memory, and marks what is stored.
-    async fn park(&mut self, reason: String) -> Result<(), Dropped> {
-        self.life = Life::Parked(reason.clone());
-        self.replies.clear();
-        let stored = self.stored.clone().ok_or(Dropped)?;
-        if stored.ended.is_some() || stored.reason.as_ref() == Some(&reason) {
-            return Ok(());
-        }
-        tracing::error!(instance = %self.key.instance, "an instance is parked: {reason}");
-        let (status, since) = (Status::Parked, self.keeper.now());
-        self.commit(self.write(Summary { status, since, reason: Some(reason), wake: None, owes: false, ..stored }))
-            .await
-            .map(drop)
-    }
-
-    /// It goes by what is stored, which is all that any other partition has seen.
-    async fn kill(&mut self, teller: Option<NodeId>) -> Result<(), Dropped> {
-        self.life = Life::Absent;
-        self.replies.clear();
-        let Stored { summary, state, .. } = self.keeper.journal.load(self.key).await?.ok_or(Dropped)?;
-        let (mut untold, mut facts) = (BTreeSet::from([self.key.instance.root]), None);
-        if let Ok(State::Active(saved)) = format::open::<State>(&state) {
-            let Saved { engine, post, .. } = &*saved;
-            untold.extend(engine.partitions().chain(post.0.keys().copied()));
-            facts = Some(saved.facts);
-        } else {
-            untold
-                .extend(lock(&self.keeper.peers).known.iter().filter(|(_, known)| known.is_up).map(|(partition, _)| *partition));
-        }
-        untold.retain(|other| *other != self.key.partition && Some(*other) != teller);
-        let outcome = Outcome::from(Failure::ordered(Cause::Killed, self.keeper.replica.role));
-        let answers = self.key.partition == self.key.instance.root && !facts.as_ref().is_some_and(|facts| facts.has_answered);
-        let summary = Summary { status: Status::Failed, since: self.keeper.now(), reason: None, wake: None, ..summary };
-        let write = self.killed(summary, &untold);
-        self.commit(Write { outcome: answers.then(|| format::seal(&outcome)), clears: true, ..write }).await?;
-        tracing::warn!(instance = %self.key.instance, "an operator has killed an instance");
-        facts
-            .and_then(|facts| facts.ticket)
-            .filter(|_| answers)
-            .into_iter()
-            .for_each(|it| self.keeper.tell_caller(it, outcome.clone()));
-        self.life = Life::Killed(untold);
-        self.tell_of_kill();
-        Ok(())
-    }
-
-    fn killed(&self, summary: Summary, untold: &BTreeSet<NodeId>) -> Write {
-        let summary = Summary { owes: !untold.is_empty(), ended: untold.is_empty().then(|| self.keeper.now()), ..summary };
-        Write { state: Some(format::seal(&State::<()>::Killed(untold.clone()))), ..self.write(summary) }
-    }
-
-    fn tell_of_kill(&mut self) {
-        let (Life::Killed(untold), Some(stored)) = (&mut self.life, &self.stored) else { return };
-        let peers = lock(&self.keeper.peers);
-        untold.retain(|other| !peers.forgotten.contains(other));
-        drop(peers);
-        for other in untold.clone() {
-            self.send(other, stored.version, Signal::Killed, Contents { asks: true, ..Contents::default() });
-        }
     }
 
     fn write(&self, summary: Summary) -> Write {
