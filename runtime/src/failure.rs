@@ -52,6 +52,11 @@ impl Failure {
         Failure { cause, role: role.to_owned(), detail, source: source.to_owned(), compensations: Vec::new() }
     }
 
+    /// The loss of a partition, which no silence can bring about.
+    pub(crate) fn forgotten(role: &str, source: &str) -> Self {
+        Failure::new(Cause::Lost, role, source, format!("an operator has declared a journal of {role} lost"))
+    }
+
     /// `cause` is `Cancelled` or `Killed`.
     pub(crate) fn ordered(cause: Cause, role: &str) -> Self {
         let verb = if cause == Cause::Killed { "killed" } else { "cancelled" };

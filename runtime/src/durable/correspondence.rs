@@ -101,7 +101,7 @@ impl Instance {
         desk.post.0.remove(&partition);
         desk.has_changed = true;
         if is_orphan {
-            self.facts.verdict.get_or_insert(Err(Failure::lost(&replica.role, "")));
+            self.facts.verdict.get_or_insert(Err(Failure::forgotten(&replica.role, "")));
             self.facts.is_settled = true;
         }
     }

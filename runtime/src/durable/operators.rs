@@ -21,6 +21,7 @@ pub(super) const MISSING_VERSION: &str = "this build lacks its version: `chorgen
 
 /// How many steps of each process are shown: the latest.
 const HISTORY: usize = 1000;
+const VALUE_BYTES: usize = 1000;
 
 impl Keeper {
     /// What the processes in memory wait for.
@@ -89,7 +90,9 @@ impl Keeper {
         let step = |step: &Taken| {
             let mut shown = json!({"step": step.kind, "time": step.time, "source": step.source});
             if with_values {
-                shown["value"] = step.value.pieces().flat_map(<[u8]>::escape_ascii).map(char::from).collect::<String>().into();
+                let bytes: Vec<u8> = step.value.pieces().flatten().copied().take(VALUE_BYTES).collect();
+                shown["value"] =
+                    format!("{}{}", bytes.escape_ascii(), if step.value.size() > VALUE_BYTES { "…" } else { "" }).into();
             }
             shown
         };

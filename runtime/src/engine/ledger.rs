@@ -270,7 +270,8 @@ impl Engine {
         let starts_in_doubt = ledger.rows.iter().filter(|row| row.node.id == node).flat_map(|row| &row.unconfirmed);
         let starts_in_doubt = starts_in_doubt.filter(|&&(to, count)| count != 0 && !expendable(ledger, to)).count() > 0;
         let Some(row) = ledger.find(node).filter(|row| !row.gone) else { return };
-        let failure = Box::new(Failure::lost(&row.node.role, &row.source));
+        let loss = if self.out.is_durable { Failure::forgotten } else { Failure::lost };
+        let failure = Box::new(loss(&row.node.role, &row.source));
         // The root's own replica is never gone: a link to it that is lost may have lost anything.
         (row.gone, row.awaited) = (node != instance.root, if node == instance.root { row.awaited } else { 0 });
         if undecided && (row.live.firm > 0 || row.vital || starts_in_doubt || node == instance.root) {

@@ -126,6 +126,18 @@ def test_instances_leave_memory_under_pressure_and_the_journal_after_their_reten
     assert [step for _, step in ledger.effects()] == ["open"] * 40
 
 
+def test_instances_that_keep_getting_mail_do_not_keep_another_out_of_memory(ledger: Ledger) -> None:
+    ledger.start()
+    waiting, _ = ledger.invoice("a")
+    ledger.restart("shop", CHORGEN_LIMIT_INSTANCES="2")
+    for order in "bc":
+        ledger.insist("shop", "/patient", {"id": order}, {"Prefer": "respond-async"})
+    with ledger.under_load("paid", lambda _, number: {"order_id": "bc"[number % 2], "amount": 1}) as answers:
+        wait_until("they are busy", lambda: len(answers) > 50)
+        assert ledger.insist("shop", "/paid", {"order_id": "a", "amount": 2})[0] == 202
+        assert ledger.outcome(waiting) == (200, 4)
+
+
 @shared
 def test_other_replicas_take_over_from_one_that_dies_and_one_that_sleeps(ledger: Ledger) -> None:
     ledger.ports |= dict(zip(["bank2", "bank3"], free_ports(2)))

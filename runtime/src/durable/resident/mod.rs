@@ -259,10 +259,13 @@ impl Resident {
             return true;
         }
         let alarm = instance.next_alarm().map(|time| Duration::from_millis(time.saturating_sub(self.keeper.now())));
-        let must_stay = instance.is_busy() || alarm.is_some_and(|alarm| alarm < 2 * sweeps::HORIZON);
+        // Otherwise a few that keep getting mail would keep all the others out of memory.
+        let makes_room = self.keeper.is_full() && !instance.is_busy();
+        let must_stay = instance.is_busy() || (!makes_room && alarm.is_some_and(|alarm| alarm < 2 * sweeps::HORIZON));
         let is_crowded = self.bytes > LARGE_BYTES || self.keeper.residents() > MANY.min(self.keeper.replica.limits.instances / 2);
         let stay = match stored.ended {
             Some(_) => Duration::ZERO,
+            None if makes_room => Duration::ZERO,
             None if (is_crowded && !must_stay) || stored.owes != instance.summary(Some(stored)).owes => SHORT_STAY,
             None => STAY,
         };
