@@ -45,6 +45,16 @@ def test_a_session_url_survives_and_a_stop_is_no_neglect(ledger: Ledger) -> None
     assert ledger.ask("depot", f"{path}?seq=1") == (200, {"seq": 1, "op": "same", "value": True})
 
 
+def test_a_session_that_has_left_memory_still_expires(ledger: Ledger) -> None:
+    ledger.start("depot", CHORGEN_LIMIT_SESSION_TIMEOUT="4s", CHORGEN_LIMIT_INSTANCES="1")
+    url = ledger.ask("depot", "/-/channels/bazaar", {})[1]["parties"]["Seller"]
+    wait_until("it has left memory", lambda: 'chorgen_instances{role="Depot"} 0' in ledger.ask("depot", "/-/metrics")[1])
+    assert len(ledger.instances("depot", "waiting")) == 1
+    wait_until("it has expired", lambda: ledger.instances("depot", "failed"))
+    status, problem = ledger.insist("depot", url[url.index("/-/"):], {"seq": 0, "op": "bid", "value": 5})
+    assert (status, "expired" in problem["detail"]) == (410, True)
+
+
 @both
 def test_an_input_stored_in_time_beats_its_timer_and_timers_count_the_stop(ledger: Ledger) -> None:
     ledger.start()

@@ -61,7 +61,7 @@ def test_instances_wait_for_a_lost_journal_until_it_is_forgotten(ledger: Ledger)
     ledger.start()
     location, _ = ledger.invoice("a")
     ledger.kill("shop")
-    shutil.rmtree(ledger.data("shop"))
+    shutil.move(ledger.data("shop"), ledger.folder / "lost")
     ledger.start("shop")
     assert ledger.ask("shop", location)[0] == 404
     wait_until("the log names it", lambda: re.search(r"of Shop is down.*forget (\w+)`", ledger.log("bank")))
@@ -69,21 +69,27 @@ def test_instances_wait_for_a_lost_journal_until_it_is_forgotten(ledger: Ledger)
     assert ("a", "void") not in ledger.effects()
     assert ledger.ask("depot", f"/-/partitions/{partition}/forget", {})[0] == 202
     wait_until("it is undone", lambda: ("a", "void") in ledger.effects() and ledger.instances("bank", "failed"))
+    ledger.restart("shop", CHORGEN_DATA="lost")
+    wait_until("it knows that it was given up", lambda: f"declared partition {partition} lost" in ledger.log("shop"))
+    assert ledger.ask("shop", "/single", {"step": "s", "id": "b"})[0] == 503
 
 
 def test_an_older_copy_parks_the_instances_that_it_has_less_of(ledger: Ledger) -> None:
     ledger.start()
-    whole, _ = ledger.invoice("whole")
+    (whole, _), (ended, instance_that_ended) = ledger.invoice("whole"), ledger.invoice("ended")
     wait_until("the bank has stored all", lambda: ledger.instances("bank", "waiting"))
     ledger.kill("bank")
     shutil.copytree(ledger.data("bank"), ledger.folder / "copy")
     ledger.start("bank")
+    ledger.pay("ended")
+    assert ledger.outcome(ended) == (200, 2)
     _, instance = ledger.invoice("later")
     ledger.kill("bank")
     shutil.rmtree(ledger.data("bank"))
     shutil.move(ledger.folder / "copy", ledger.data("bank"))
     ledger.start("bank")
     wait_until("it is noticed", lambda: [it["id"] for it in ledger.instances("shop", "parked")] == [instance])
+    wait_until("the copy notices too", lambda: [it["id"] for it in ledger.instances("bank", "parked")] == [instance_that_ended])
     assert "older copy" in ledger.instances("shop", "parked")[0]["reason"]
     ledger.pay("whole")
     assert ledger.outcome(whole) == (200, 2)
