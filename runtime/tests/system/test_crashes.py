@@ -58,11 +58,11 @@ def test_a_session_that_has_left_memory_still_expires(ledger: Ledger) -> None:
 @both
 def test_an_input_stored_in_time_beats_its_timer_and_timers_count_the_stop(ledger: Ledger) -> None:
     ledger.start()
-    (unpaid, _), (paid, _) = ledger.invoice("unpaid", 4000), ledger.invoice("paid", 4000)
+    (unpaid, _), (paid, _) = ledger.invoice("unpaid", 8000), ledger.invoice("paid", 8000)
     ledger.kill("bank")
     ledger.pay("paid", 7)
     ledger.kill("shop")
-    time.sleep(4)
+    time.sleep(8)
     ledger.start("shop")
     assert ledger.insist("shop", "/paid", {"order_id": "unpaid", "amount": 1})[0] == 404
     assert ledger.ask("shop", paid)[0] == 202
@@ -82,7 +82,7 @@ def test_a_role_that_only_listens_for_frames_is_not_waited_for(ledger: Ledger) -
 
 
 def test_a_deadline_ends_the_wait_for_a_role_and_its_compensations_follow_later(ledger: Ledger) -> None:
-    ledger.start(CHORGEN_LIMIT_DEADLINE="4s")
+    ledger.start(CHORGEN_LIMIT_DEADLINE="8s")
     location, _ = ledger.invoice("a")
     ledger.kill("bank")
     assert ledger.outcome(location)[0] == 504

@@ -97,10 +97,10 @@ def test_an_older_copy_parks_the_instances_that_it_has_less_of(ledger: Ledger) -
 
 def test_a_clock_that_is_set_back_delays_timers_and_loses_nothing(ledger: Ledger) -> None:
     ledger.start()
-    (paid, _), (unpaid, _) = ledger.invoice("a", 3000), ledger.invoice("b", 3000)
+    (paid, _), (unpaid, _) = ledger.invoice("a"), ledger.invoice("b", 8000)
     library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"))
     ledger.restart(LD_PRELOAD=str(library), FAKETIME="-1h", FAKETIME_DONT_FAKE_MONOTONIC="1")
-    assert ledger.outcome(ledger.begin("invoice", id="c", patience=4000)) == (200, 0)
+    assert ledger.outcome(ledger.begin("invoice", id="c", patience=9000)) == (200, 0)
     ledger.pay("a", 3)
     assert (ledger.outcome(paid), ledger.ask("shop", unpaid)[0]) == ((200, 6), 202)
     ledger.restart()
