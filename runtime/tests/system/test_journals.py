@@ -55,6 +55,7 @@ def test_a_damaged_record_parks_its_instance_alone(ledger: Ledger) -> None:
     assert ledger.outcome(sound) == (200, 2)
     assert [ledger.ask("shop", f"/-/instances/{instance}/{order}", {})[0] for order in ("resume", "cancel", "kill")] == [409, 409, 202]
     assert ledger.outcome(damaged)[0] == 409
+    wait_until("the bank has been told", lambda: [it["id"] for it in ledger.instances("bank", "failed")] == [instance])
 
 
 def test_instances_wait_for_a_lost_journal_until_it_is_forgotten(ledger: Ledger) -> None:
