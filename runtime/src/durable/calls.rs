@@ -153,7 +153,7 @@ impl Keeper {
             return Ok(Destination::Here(()));
         }
         let owner = self.journal.owner(partition).await?;
-        owner.map(Destination::Elsewhere).ok_or_else(|| Refusal::Unavailable("the instance's partition is changing hands".into()))
+        owner.map(Destination::Elsewhere).ok_or_else(Refusal::changing_hands)
     }
 
     pub async fn is_claimed(&self, key: &str) -> Result<bool, Outage> {

@@ -64,6 +64,12 @@ pub(crate) enum Refusal {
     Repeated(u128),
 }
 
+impl Refusal {
+    pub(super) fn changing_hands() -> Refusal {
+        Refusal::Unavailable("the instance's partition is changing hands".into())
+    }
+}
+
 impl From<Outage> for Refusal {
     fn from(_: Outage) -> Refusal {
         Refusal::Unavailable("the journal cannot be used at present".into())
@@ -156,7 +162,7 @@ impl Keeper {
         self.post(key, Mail::Request(request, reply));
         replied.await.unwrap_or_else(|_| match self.partition(key.partition) {
             Some(_) => Err(Outage.into()),
-            None => Err(Refusal::Unavailable("the instance's partition is changing hands".into())),
+            None => Err(Refusal::changing_hands()),
         })
     }
 }

@@ -18,9 +18,6 @@ use crate::sync::lock;
 use crate::transport::{News, Receiver};
 use crate::wire::{Address, DURABLE, NodeId, Payload, Record};
 
-/// After its start, a replica waits this long for offers before it goes by those that it has stored.
-pub(super) const FIRST_OFFERS: Duration = Duration::from_secs(1);
-
 /// The payload of a [`Record::Durable`].
 #[derive(Serialize, Deserialize)]
 enum Dispatch {

@@ -7,16 +7,19 @@ use std::time::Duration;
 use tokio::time::sleep;
 
 use super::mailbox::Mail;
-use super::peers::{FIRST_OFFERS, Known};
+use super::peers::Known;
 use super::{Keeper, format, millis};
 use crate::storage::Outage;
 use crate::storage::journal::Key;
 use crate::sync::lock;
+use crate::transport::FIRST_OFFERS;
 use crate::wire::NodeId;
 
 /// An instance is loaded this long before its timer ends.
 pub(super) const HORIZON: Duration = Duration::from_millis(500);
 const PERIOD: Duration = Duration::from_millis(250);
+/// The time that the last instances of a sweep get for their commits.
+const LAST_COMMITS: Duration = Duration::from_secs(1);
 const PAGE: usize = 512;
 /// What peers have committed is noted after this many periods.
 const NOTING: u64 = 20;
@@ -92,8 +95,7 @@ impl Keeper {
                 }
             }
             if !unswept.is_empty() {
-                // The last instances need time for their commits.
-                sleep(FIRST_OFFERS).await;
+                sleep(LAST_COMMITS).await;
             }
             for name in unswept {
                 let _swept_again_otherwise = self.journal.set_note(name, format::seal(&forgotten)).await;

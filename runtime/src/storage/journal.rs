@@ -48,7 +48,7 @@ impl Status {
         [Status::Running, Status::Waiting, Status::Compensating, Status::Parked, Status::Succeeded, Status::Failed];
 
     pub fn name(self) -> &'static str {
-        ["running", "waiting", "compensating", "parked", "succeeded", "failed"][self as usize]
+        super::STATES[self as usize]
     }
 
     pub fn is_live(self) -> bool {

@@ -47,6 +47,9 @@ pub(crate) type Pending<'a, T> = BoxFuture<'a, Result<T, Outage>>;
 /// A stored claim. Dropping it releases the claim.
 pub(crate) type Lease = Box<dyn Send>;
 
+/// What operators call an instance's states, by the numbers that journals store.
+pub(crate) const STATES: [&str; 6] = ["running", "waiting", "compensating", "parked", "succeeded", "failed"];
+
 /// How long a finished call is kept.
 pub(crate) const RETENTION: Duration = Duration::from_secs(24 * 3600);
 

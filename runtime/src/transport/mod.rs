@@ -32,6 +32,9 @@ use links::Chore;
 pub(crate) use links::{Links, News};
 pub(crate) use replicas::Choice;
 
+/// How long after its start a replica waits to hear which versions its peers offer.
+pub(crate) const FIRST_OFFERS: Duration = Duration::from_secs(1);
+
 /// A connection after its upgrade.
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
 

@@ -259,20 +259,21 @@ impl Resident {
             return true;
         }
         let alarm = instance.next_alarm().map(|time| Duration::from_millis(time.saturating_sub(self.keeper.now())));
+        let (is_busy, has_unstored_acknowledgements) = (instance.is_busy(), stored.owes != instance.summary(Some(stored)).owes);
         // Otherwise a few that keep getting mail would keep all the others out of memory.
-        let makes_room = self.keeper.is_full() && !instance.is_busy();
-        let must_stay = instance.is_busy() || (!makes_room && alarm.is_some_and(|alarm| alarm < 2 * sweeps::HORIZON));
+        let makes_room = self.keeper.is_full() && !is_busy;
+        let must_stay = is_busy || (!makes_room && alarm.is_some_and(|alarm| alarm < 2 * sweeps::HORIZON));
         let is_crowded = self.bytes > LARGE_BYTES || self.keeper.residents() > MANY.min(self.keeper.replica.limits.instances / 2);
         let stay = match stored.ended {
             Some(_) => Duration::ZERO,
             None if makes_room => Duration::ZERO,
-            None if (is_crowded && !must_stay) || stored.owes != instance.summary(Some(stored)).owes => SHORT_STAY,
+            None if (is_crowded && !must_stay) || has_unstored_acknowledgements => SHORT_STAY,
             None => STAY,
         };
         if !stay.is_zero() && timeout(alarm.map_or(stay, |alarm| alarm.min(stay)), self.mailbox.bell.notified()).await.is_ok() {
             return true;
         }
-        if stored.owes != instance.summary(Some(stored)).owes {
+        if has_unstored_acknowledgements {
             lock(&instance.cell.desk).has_changed = true;
             return true;
         }

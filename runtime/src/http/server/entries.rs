@@ -9,6 +9,7 @@ use crate::http::outside::{Acceptor, CHANNELS, Wanted};
 use crate::http::request;
 use crate::json;
 use crate::process::Process;
+use crate::transport::FIRST_OFFERS;
 use bytes::Bytes;
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, StatusCode};
@@ -42,9 +43,6 @@ pub(crate) struct Older {
     pub start: Arc<Start>,
 }
 
-/// How long after its start a replica waits to hear which versions its peers have.
-const FIRST_OFFERS: Duration = Duration::from_secs(1);
-
 fn as_json<T: Serialize>(result: Run<T>, entry: &'static str) -> Run<Vec<u8>> {
     json::write(&result?)
         .map(String::into_bytes)
@@ -69,7 +67,9 @@ impl Entry {
                 let run = crate::process::decode(body, "").and_then(read).map(|arguments| code(process.clone(), arguments));
                 Box::pin(async move {
                     let result = as_json(run?.await, process.name())?;
-                    process.durable().into_iter().zip([result]).for_each(|(durable, result)| durable.set_result(result, false));
+                    if let Some(durable) = process.durable() {
+                        durable.set_result(result, false);
+                    }
                     Ok(())
                 })
             })

@@ -17,10 +17,10 @@ use crate::http::answer::{self, Answer, Problem};
 use crate::http::observe::instances;
 use crate::http::request::query;
 use crate::json::{Invalid, excerpt};
+use crate::storage::STATES;
 use crate::wire::{InstanceId, NodeId};
 
 const PAGE: usize = 1000;
-const STATES: [&str; 6] = ["running", "waiting", "compensating", "parked", "succeeded", "failed"];
 
 /// What the list is ordered by: an instance, and if it is durable its partition.
 type Place = (InstanceId, NodeId);
